@@ -1,0 +1,1 @@
+"""What talks: one SPADE agent an actor, and the society that launches them."""

@@ -1,0 +1,1 @@
+"""The wire: the base agent, accounts and the embedded server."""

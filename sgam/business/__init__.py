@@ -1,0 +1,1 @@
+"""Business layer: tariffs, the objective and key figures."""

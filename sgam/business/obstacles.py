@@ -1,0 +1,108 @@
+"""What stood between a car and its target, read off the finished schedule."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from sgam.business.evaluation import Evaluation
+from sgam.business.rules import cars_active
+from sgam.business.tariff import Tariff
+from sgam.component.devices import Car
+from sgam.component.quantities import IDLE_KW, SHARES, TOLERANCE_KWH, WIRINGS, wirings_for
+from sgam.component.schedule import Schedule
+from sgam.component.site import Site
+
+# Each obstacle is named by the scenario key that would move it.
+OBSTACLES = {
+    "phase_limit_kw": "the phase limit",
+    "import_limit_kw": "the import limit",
+    "unbalance_limit_kw": "the unbalance limit",
+    "sockets": "every socket was taken",
+    "max_charge_kw": "its stay is too short for its charger",
+    "min_charge_kw": "one more slot at its least power would overfill it or cost more",
+    "max_soc": "its highest state of charge is below its target",
+    "mode": "its one unbroken run had ended",
+    "delay_cost_per_hour": "keeping it longer costs more than the missing energy",
+    "demand_charge": "a higher peak costs more than the missing energy",
+    "shortfall_cost_per_kwh": "the energy costs more than going without",
+    "strategy": "the schedule left room unused",
+}
+_MINOR_SHARE = 0.2  # of the main obstacle's energy; smaller ones are not named
+
+
+def obstacles(
+    site: Site, tariff: Tariff, schedule: Schedule, evaluation: Evaluation
+) -> dict[str, list[str]]:
+    """For each car that leaves short, its obstacles, the one that held most energy back first."""
+    finder = _Finder(site, tariff, schedule, evaluation.peak_kw)
+    return {
+        outcome.car.id: finder.for_car(outcome.car, outcome.shortfall_kwh)
+        for outcome in evaluation.cars
+        if outcome.leaves_short
+    }
+
+
+class _Finder:
+    def __init__(self, site: Site, tariff: Tariff, schedule: Schedule, peak_kw: float) -> None:
+        self.site, self.tariff, self.schedule = site, tariff, schedule
+        self.hours = site.timeline.step_hours
+        self.devices_kw = schedule.devices_kw()
+        free_kw = max(peak_kw, tariff.demand_above_kw) if tariff.demand_price_per_kw else np.inf
+        self.below_peak_kw = free_kw - site.connection.net_kw(self.devices_kw)
+        sockets = np.inf if site.sockets is None else site.sockets
+        self.crowded = cars_active(site, schedule) >= sockets
+
+    def for_car(self, car: Car, shortfall_kwh: float) -> list[str]:
+        held_kwh: dict[str, float] = defaultdict(float)
+        power_kw = self.schedule.power_kw[car.id]
+        for slot in range(car.stay.first, car.stay.end):
+            if (unused_kw := car.max_charge_kw - power_kw[slot]) > IDLE_KW:
+                obstacle = self._in_slot(car, slot, shortfall_kwh)
+                held_kwh[obstacle] += car.gain_kwh(unused_kw, self.hours)
+        stay_hours = (car.stay.end - car.stay.first) * self.hours
+        most_kwh = car.stored_kwh + car.gain_kwh(car.max_charge_kw, stay_hours)
+        # These two hold whatever the schedule, so they are named however small.
+        certain = {
+            "max_soc": car.target_kwh - car.highest_kwh,
+            "max_charge_kw": car.target_kwh - most_kwh,
+        }
+        certain = {key: kwh for key, kwh in certain.items() if kwh > TOLERANCE_KWH}
+        if certain.get("max_soc", 0) > shortfall_kwh - TOLERANCE_KWH:
+            return ["max_soc"]
+        least_kwh = _MINOR_SHARE * max(held_kwh.values(), default=0)
+        named = {key: kwh for key, kwh in held_kwh.items() if kwh >= least_kwh} | certain
+        return sorted(named, key=lambda key: -named[key])
+
+    def _in_slot(self, car: Car, slot: int, shortfall_kwh: float) -> str:
+        power_kw = self.schedule.power_kw[car.id][slot]
+        idle = abs(power_kw) <= IDLE_KW
+        step_kw = max(car.least_charge_kw if idle else 0, 0.01)
+        limit, room_kw = self._tightest_limit(car, slot, idle)
+        if room_kw < step_kw:
+            return limit
+        if idle and self.crowded[slot]:
+            return "sockets"
+        active = self.schedule.active_slots(car.id)
+        if idle and car.delay_cost_per_hour and slot + 1 > max([car.stay.due, *(active[-1:] + 1)]):
+            return "delay_cost_per_hour"
+        if self.tariff.buy_per_kwh[slot] > car.shortfall_cost_per_kwh * car.efficiency:
+            return "shortfall_cost_per_kwh"
+        if self.below_peak_kw[slot] < step_kw:
+            return "demand_charge"
+        if shortfall_kwh < car.gain_kwh(step_kw, self.hours):
+            return "min_charge_kw"
+        return "mode" if car.mode == "block" and active.size else "strategy"
+
+    def _tightest_limit(self, car: Car, slot: int, idle: bool) -> tuple[str, float]:
+        """On the best of the phases that the car could have used in this slot."""
+        wirings = wirings_for(car.phase)
+        if not idle:
+            wirings = [int(self.schedule.wiring[car.id][slot])]
+        elif car.phase == "auto" and (used := self.schedule.wirings_used(car.id)):
+            wirings = [WIRINGS.index(used[0])]
+        rooms = [
+            self.site.connection.room_kw(slot, self.devices_kw[:, slot], SHARES[:, wiring])
+            for wiring in wirings
+        ]
+        tightest = [min(room.items(), key=lambda item: item[1]) for room in rooms]
+        return max(tightest, key=lambda item: item[1])

@@ -1,0 +1,77 @@
+"""The rules every schedule obeys, checked on the numbers alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sgam.component.devices import Car, Device, Pv, Storage
+from sgam.component.quantities import IDLE_KW, TOLERANCE_KW, TOLERANCE_KWH, Flags, Floats, Ints, wirings_for
+from sgam.component.schedule import Schedule
+from sgam.component.site import Site
+
+# A rule's name, and the slots in which it is broken.
+_Finding = tuple[str, Flags]
+
+
+def broken_rules(site: Site, schedule: Schedule) -> list[str]:
+    """One line for each broken rule, with the first slot in which it breaks."""
+    first_slot: dict[str, int] = {}
+    for breach in site.connection.breaches(schedule.devices_kw()):
+        first_slot.setdefault(f"grid.{breach.limit} is passed", breach.slot)
+    findings = [
+        (f"{device.id}: {rule}", broken)
+        for device in site.devices
+        for rule, broken in _device_rules(device, schedule, site.timeline.step_hours)
+    ]
+    if site.sockets is not None:
+        findings.append(
+            ("more cars have power than there are sockets", cars_active(site, schedule) > site.sockets)
+        )
+    first_slot |= {rule: int(broken.argmax()) for rule, broken in findings if broken.any()}
+    return [
+        f"{rule} at {site.timeline.time(slot).isoformat(timespec='minutes')}"
+        for rule, slot in first_slot.items()
+    ]
+
+
+def cars_active(site: Site, schedule: Schedule) -> Ints:
+    count = np.zeros(schedule.slots, dtype=np.int64)
+    for car in site.cars:
+        count[schedule.active_slots(car.id)] += 1
+    return count
+
+
+def _device_rules(device: Device, schedule: Schedule, hours: float) -> Iterator[_Finding]:
+    power_kw, wiring = schedule.power_kw[device.id], schedule.wiring[device.id]
+    active = np.abs(power_kw) > IDLE_KW
+    yield "on a phase it cannot use", active & ~np.isin(wiring, wirings_for(device.phase))
+    if device.phase == "auto":
+        yield "changes phase", active & (wiring != wiring[active.argmax()])
+    if isinstance(device, Pv):
+        yield "PV draws power", power_kw > TOLERANCE_KW
+        yield "above the available power", -power_kw > device.available_kw + TOLERANCE_KW
+        return
+    yield from _storage_rules(device, power_kw, hours)
+    if isinstance(device, Car):
+        yield from _car_rules(device, power_kw, active)
+    else:
+        missed = device.path_kwh(power_kw, hours)[-1] < device.final_kwh - TOLERANCE_KWH
+        yield "below final_soc", missed & (np.arange(schedule.slots) == schedule.slots - 1)
+
+
+def _storage_rules(storage: Storage, power_kw: Floats, hours: float) -> Iterator[_Finding]:
+    path_kwh = storage.path_kwh(power_kw, hours)
+    yield "above max_charge_kw", power_kw > storage.max_charge_kw + TOLERANCE_KW
+    yield "above max_discharge_kw", -power_kw > storage.max_discharge_kw + TOLERANCE_KW
+    yield "below min_soc", path_kwh < storage.lowest_kwh - TOLERANCE_KWH
+    yield "above max_soc", path_kwh > storage.highest_kwh + TOLERANCE_KWH
+
+
+def _car_rules(car: Car, power_kw: Floats, active: Flags) -> Iterator[_Finding]:
+    slots = np.arange(len(power_kw))
+    yield "has power while away", active & ((slots < car.stay.first) | (slots >= car.stay.end))
+    too_low = (power_kw > IDLE_KW) & (power_kw < car.least_charge_kw - TOLERANCE_KW)
+    yield "charges below its least power", too_low
+    if car.mode == "block":
+        starts = active & ~np.concatenate([[car.block_running], active[:-1]])
+        yield "its block is split", np.cumsum(starts) > (0 if car.block_running else 1)

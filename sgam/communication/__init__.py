@@ -1,0 +1,1 @@
+"""Communication layer: envelope, tables, trace and conformance."""

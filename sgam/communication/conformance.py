@@ -1,0 +1,147 @@
+"""Checks a trace against the SGAM tables, one line at a time."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from itertools import product
+from typing import NamedTuple
+
+from sgam.communication.addresses import CLOCK, role_of
+from sgam.communication.envelope import Envelope, ProtocolError
+from sgam.communication.tables import Flow, tables
+from sgam.communication.trace import from_line
+from sgam.information.negotiation import Fallback, Proposal, SetPoint
+
+MOST_FINDINGS_KEPT = 20
+
+
+class Finding(NamedTuple):
+    line: int | None
+    text: str
+
+
+@dataclass
+class Conformance:
+    counts: Counter[str] = field(default_factory=Counter)  # by the row's id
+    findings: list[Finding] = field(default_factory=list)  # the first few
+    faults: int = 0
+
+
+class _Question(NamedTuple):
+    line: int
+    message: Envelope
+    flow: Flow
+
+
+class _Basis(NamedTuple):
+    """What set-points may rest on: the proposal accepted last, or a fallback declared since."""
+
+    id: str
+    start: datetime
+    end: datetime
+    is_fallback: bool
+
+
+def check_trace(
+    lines: Iterable[str], agents: Iterable[str] | None = None, *, cut_short: bool = False
+) -> Conformance:
+    """`agents` are those launched, if known. In a run `cut_short` the last step may be open."""
+    checker = _Checker(None if agents is None else set(agents))
+    for number, line in enumerate(lines, start=1):
+        if line.strip() and (line.endswith("\n") or not cut_short):
+            checker.read(number, line)
+    checker.finish(cut_short)
+    return checker.result
+
+
+class _Checker:
+    def __init__(self, launched: set[str] | None) -> None:
+        self.launched = launched
+        self.result = Conformance()
+        self.seen: set[tuple[str, str, str]] = set()  # row, sender, recipient
+        self.open: dict[str, _Question] = {}
+        self.basis: _Basis | None = None
+        self.latest: datetime | None = None
+
+    def read(self, number: int, line: str) -> None:
+        try:
+            message = from_line(line)
+            flow = tables().flow_of(message)
+            self.result.counts[flow.id] += 1
+            self.seen.add((flow.id, message.sender, message.recipient))
+            self._follow_conversation(number, message, flow)
+            self._check_sender_and_time(message)
+            self._check_basis(message)
+        except ProtocolError as error:
+            self._fault(number, str(error))
+
+    def finish(self, cut_short: bool) -> None:
+        for line, message, _ in self.open.values():
+            if not (cut_short and message.time == self.latest):
+                what = f"{message.performative} {message.body.type}"
+                self._fault(line, f"{message.recipient} never answers {message.sender}'s {what}")
+        if not cut_short:  # or a required flow may simply not have been due yet
+            self._check_required()
+
+    def _check_required(self) -> None:
+        traced = {agent for _, *pair in self.seen for agent in pair}
+        present = {actor.role for actor in tables().actors if not actor.many}
+        present |= traced if self.launched is None else self.launched
+        for flow in (flow for flow in tables().flows if flow.required):
+            senders = sorted(each for each in present if role_of(each) in flow.senders)
+            recipients = sorted(each for each in present if role_of(each) in flow.recipients)
+            for sender, recipient in product(senders, recipients):
+                if (flow.id, sender, recipient) not in self.seen:
+                    missing = f"{sender} never sends {flow.type} to {recipient}"
+                    self._fault(None, f"row {flow.id} is required, but {missing}")
+
+    def _fault(self, line: int | None, text: str) -> None:
+        self.result.faults += 1
+        if len(self.result.findings) < MOST_FINDINGS_KEPT:
+            self.result.findings.append(Finding(line, text))
+
+    def _check_sender_and_time(self, message: Envelope) -> None:
+        before, self.latest = self.latest, message.time
+        if before and message.time < before:
+            raise ProtocolError("its time is before that of the line above")
+        for agent in (message.sender, message.recipient):
+            if self.launched is not None and agent != CLOCK and agent not in self.launched:
+                raise ProtocolError(f"{agent} is no agent of this run")
+
+    def _follow_conversation(self, number: int, message: Envelope, flow: Flow) -> None:
+        if flow.answer:
+            if message.id in self.open:
+                raise ProtocolError(f"the id {message.id} is that of an open question")
+            self.open[message.id] = _Question(number, message, flow)
+        elif message.in_reply_to or message.performative != "inform":
+            self._close(message)
+
+    def _close(self, answer: Envelope) -> None:
+        if answer.in_reply_to not in self.open:
+            raise ProtocolError(f"this {answer.body.type} answers no open question")
+        line, question, flow = self.open[answer.in_reply_to]
+        if (
+            (answer.sender, answer.recipient) != (question.recipient, question.sender)
+            or answer.conversation != question.conversation
+            or answer.body.type != flow.answer
+            or answer.performative not in tables().answers_to[question.performative]
+        ):
+            raise ProtocolError(f"this is no answer to the {flow.type} on line {line}")
+        del self.open[question.id]
+        if isinstance(question.body, Proposal) and answer.performative == "accept-proposal":
+            span = question.body.span
+            end = span.start + span.slots * timedelta(minutes=span.step_minutes)
+            self.basis = _Basis(question.id, span.start, end, is_fallback=False)
+
+    def _check_basis(self, message: Envelope) -> None:
+        body, basis = message.body, self.basis
+        if isinstance(body, Fallback):
+            self.basis = _Basis(message.id, message.time, body.until, is_fallback=True)
+        elif isinstance(body, SetPoint):
+            if not (basis and basis.id == body.basis):
+                raise ProtocolError("a set-point with no accepted proposal or declared fallback")
+            if message.time < basis.start or body.until > basis.end:
+                raise ProtocolError(f"a set-point outside the time that {basis.id} covers")
+            if basis.is_fallback and body.active_kw:
+                raise ProtocolError("a set-point above the safe level of its fallback, 0 kW")

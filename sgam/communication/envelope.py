@@ -1,0 +1,90 @@
+"""A message: who, to whom, as which speech act, in which conversation, and its typed body."""
+
+import json
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from sgam.errors import SgamError
+from sgam.information.base import Payload
+from sgam.information.catalogue import PAYLOADS
+
+Body = TypeVar("Body", bound=Payload)
+_TEXT_FIELDS = ("time", "id", "sender", "recipient", "performative", "type", "conversation")
+
+
+class ProtocolError(SgamError):
+    """A message that the tables do not allow."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Envelope:
+    time: datetime  # simulated: the start of the slot in which it was sent
+    id: str
+    sender: str
+    recipient: str
+    performative: str
+    conversation: str
+    in_reply_to: str | None = None
+    body: Payload
+
+    def body_as(self, kind: type[Body]) -> Body:
+        if not isinstance(self.body, kind):
+            raise ProtocolError(f"{self.sender} sent {self.body.type} in place of {kind.type}")
+        return self.body
+
+    def header(self) -> dict[str, Any]:
+        header = {
+            "time": self.time.isoformat(),
+            "id": self.id,
+            "sender": self.sender,
+            "recipient": self.recipient,
+            "performative": self.performative,
+            "type": self.body.type,
+            "version": self.body.version,
+            "conversation": self.conversation,
+        }
+        return header | ({"in_reply_to": self.in_reply_to} if self.in_reply_to else {})
+
+    def body_json(self) -> str:
+        return self.body.model_dump_json(exclude_none=True)
+
+
+def parse_envelope(header: dict[str, Any], body_json: str) -> Envelope:
+    for name in _TEXT_FIELDS:
+        if not isinstance(header.get(name), str):
+            raise ProtocolError(f"`{name}` is missing or no text")
+    if not isinstance(header.get("in_reply_to"), str | None):
+        raise ProtocolError("`in_reply_to` is no text")
+    kind = PAYLOADS.get(header["type"])
+    if kind is None:
+        raise ProtocolError(f"the tables know no message type {json.dumps(header['type'])}")
+    if str(header.get("version")) != str(kind.version):
+        raise ProtocolError(f"{kind.type} has no version {header.get('version')}")
+    try:
+        body = kind.model_validate_json(body_json, strict=True)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, ("body", *first["loc"])))
+        raise ProtocolError(f"not a valid {kind.type}: {place}: {first['msg']}") from None
+    return Envelope(
+        time=_instant(header["time"]),
+        id=header["id"],
+        sender=header["sender"],
+        recipient=header["recipient"],
+        performative=header["performative"],
+        conversation=header["conversation"],
+        in_reply_to=header.get("in_reply_to"),
+        body=body,
+    )
+
+
+def _instant(text: str) -> datetime:
+    try:
+        if (time := datetime.fromisoformat(text)).tzinfo:
+            return time
+    except ValueError:
+        pass
+    raise ProtocolError(f"the time {json.dumps(text)} is not ISO 8601 with an offset")

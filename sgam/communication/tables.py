@@ -1,0 +1,105 @@
+"""The SGAM tables of all five layers, read from config/."""
+
+from functools import cache, cached_property
+from itertools import product
+from typing import Any, Literal
+
+import yaml
+from pydantic import BaseModel, ConfigDict, Field
+
+from sgam.communication.addresses import role_of
+from sgam.communication.envelope import Envelope, ProtocolError
+from sgam.shipped import CONFIG
+
+LAYERS = ("business", "function", "information", "communication", "component")
+
+
+class _Row(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Goal(_Row):
+    id: str
+    goal: str
+    functions: list[str]
+
+
+class Function(_Row):
+    id: str
+    actor: str
+    does: str
+
+
+class Flow(_Row):
+    id: str
+    kind: Literal["base", "extension", "simulation"]
+    required: bool = False
+    senders: list[str] = Field(alias="from")
+    recipients: list[str] = Field(alias="to")
+    type: str
+    performatives: list[str]
+    answer: str | None = None
+    information: str
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        return list(product(self.senders, self.recipients))
+
+
+class Protocol(_Row):
+    name: str
+    opens: str
+    answers: list[str]
+
+
+class Actor(_Row):
+    role: str
+    name: str
+    short: str
+    domain: str
+    zone: str
+    many: bool = False
+
+
+class Tables(_Row):
+    version: Literal[1]
+    goals: list[Goal]
+    functions: list[Function]
+    flows: list[Flow]
+    transport: str
+    language: str
+    ontology: str
+    protocols: list[Protocol]
+    domains: list[str]
+    zones: list[str]
+    actors: list[Actor]
+
+    @cached_property
+    def _flows_by_key(self) -> dict[tuple[str, str, str], Flow]:
+        return {(*pair, flow.type): flow for flow in self.flows for pair in flow.pairs}
+
+    @cached_property
+    def answers_to(self) -> dict[str, list[str]]:
+        """For each performative that needs an answer, those that may give it."""
+        return {protocol.opens: protocol.answers for protocol in self.protocols}
+
+    def flow_of(self, message: Envelope) -> Flow:
+        """The row that allows this message."""
+        sender, recipient = role_of(message.sender), role_of(message.recipient)
+        flow = self._flows_by_key.get((sender, recipient, message.body.type))
+        if flow is None:
+            raise ProtocolError(f"no row allows {message.body.type} from {sender} to {recipient}")
+        if message.performative not in flow.performatives:
+            raise ProtocolError(
+                f"row {flow.id} allows {flow.type} as {' or '.join(flow.performatives)}, "
+                f"not as {message.performative}"
+            )
+        return flow
+
+
+@cache
+def tables() -> Tables:
+    merged: dict[str, Any] = {}
+    for layer in LAYERS:
+        merged |= yaml.safe_load((CONFIG / f"{layer}.yaml").read_text(encoding="utf-8"))
+    return Tables.model_validate(merged)

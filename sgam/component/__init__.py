@@ -1,0 +1,1 @@
+"""Component layer: the site, its devices and their schedule."""

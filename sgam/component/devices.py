@@ -1,0 +1,85 @@
+"""PV arrays, batteries and cars, as the planner sees them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sgam.component.quantities import CarPhase, ChargeMode, Floats, Wiring
+from sgam.component.timeline import Stay
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pv:
+    id: str
+    phase: Wiring
+    available_kw: Floats
+
+
+class Reserve(NamedTuple):
+    """Energy to hold at each slot's end against a wrong forecast. Steers a plan; never billed."""
+
+    stored_kwh: Floats
+    price_per_kwh: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Storage:
+    id: str
+    phase: CarPhase
+    capacity_kwh: float
+    stored_kwh: float
+    lowest_kwh: float
+    highest_kwh: float
+    max_charge_kw: float
+    max_discharge_kw: float
+    efficiency: float
+    wear_cost_per_kwh: float
+    reserve: Reserve | None = None
+
+    def gain_kwh(self, power_kw: float, hours: float) -> float:
+        return hours * (power_kw * self.efficiency if power_kw > 0 else power_kw / self.efficiency)
+
+    def power_for_kw(self, gain_kwh: float, hours: float) -> float:
+        """The inverse of `gain_kwh`."""
+        return (gain_kwh / self.efficiency if gain_kwh > 0 else gain_kwh * self.efficiency) / hours
+
+    def path_kwh(self, power_kw: Floats, hours: float) -> Floats:
+        """Stored energy at the end of each slot."""
+        gain_kw = np.where(power_kw > 0, power_kw * self.efficiency, power_kw / self.efficiency)
+        return self.stored_kwh + np.cumsum(gain_kw) * hours
+
+    def power_range_kw(self, stored_kwh: float, hours: float) -> tuple[float, float]:
+        """The least and the most power that ratings and SoC bounds allow for one slot."""
+        least_kw = self.power_for_kw(min(0.0, self.lowest_kwh - stored_kwh), hours)
+        most_kw = self.power_for_kw(max(0.0, self.highest_kwh - stored_kwh), hours)
+        return max(least_kw, -self.max_discharge_kw), min(most_kw, self.max_charge_kw)
+
+    @property
+    def least_charge_kw(self) -> float:
+        """Charging power is 0 or at least this."""
+        return 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Battery(Storage):
+    final_kwh: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Car(Storage):
+    stay: Stay
+    target_kwh: float
+    min_charge_kw: float
+    mode: ChargeMode
+    shortfall_cost_per_kwh: float
+    delay_cost_per_hour: float
+    hard_target: bool
+    block_running: bool = False  # its one run began before the first slot
+
+    @property
+    def least_charge_kw(self) -> float:
+        return self.min_charge_kw if self.mode == "variable" else self.max_charge_kw
+
+
+Device = Pv | Battery | Car

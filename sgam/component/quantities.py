@@ -1,0 +1,35 @@
+"""Array types, phases and tolerances.
+
+Positive power flows from the grid side into a device; PV and discharging are negative.
+A per-phase array has the shape (3, slots).
+"""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+Wiring = Literal["L1", "L2", "L3", "three_phase"]
+CarPhase = Literal["L1", "L2", "L3", "three_phase", "auto", "switching"]
+ChargeMode = Literal["variable", "fixed", "block"]
+UnbalanceScope = Literal["devices", "connection"]
+
+WIRINGS: tuple[Wiring, ...] = ("L1", "L2", "L3", "three_phase")
+PHASES = WIRINGS[:3]
+THREE_PHASE = WIRINGS.index("three_phase")
+# Column w is the part of a device's power that each phase carries under WIRINGS[w].
+SHARES: Floats = np.hstack([np.eye(3), np.full((3, 1), 1 / 3)])
+
+TOLERANCE_KW = 1e-3
+TOLERANCE_KWH = 5e-3
+# At or below this a car counts as idle: it holds no socket and causes no delay.
+IDLE_KW = 2e-3
+
+
+def wirings_for(phase: CarPhase) -> list[int]:
+    """The indices into WIRINGS that a device may use."""
+    return [0, 1, 2] if phase == "auto" or phase == "switching" else [WIRINGS.index(phase)]

@@ -1,0 +1,39 @@
+"""Each device's power and wiring in each slot."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sgam.component.quantities import IDLE_KW, SHARES, WIRINGS, Floats, Ints, Wiring, wirings_for
+from sgam.component.site import Site
+
+
+@dataclass
+class Schedule:
+    slots: int
+    power_kw: dict[str, Floats]
+    wiring: dict[str, Ints]  # indices into WIRINGS; of no meaning where the power is 0
+
+    @classmethod
+    def idle(cls, site: Site) -> "Schedule":
+        """No device has power. This holds every grid limit, whatever the household does."""
+        slots = site.timeline.slots
+        return cls(
+            slots,
+            {device.id: np.zeros(slots) for device in site.devices},
+            {device.id: np.full(slots, wirings_for(device.phase)[0]) for device in site.devices},
+        )
+
+    def devices_kw(self) -> Floats:
+        """The devices' summed power on each phase."""
+        total_kw = np.zeros((3, self.slots))
+        for device_id, power_kw in self.power_kw.items():
+            total_kw += SHARES[:, self.wiring[device_id]] * power_kw
+        return total_kw
+
+    def active_slots(self, device_id: str) -> Ints:
+        return np.flatnonzero(np.abs(self.power_kw[device_id]) > IDLE_KW)
+
+    def wirings_used(self, device_id: str) -> list[Wiring]:
+        used = np.unique(self.wiring[device_id][self.active_slots(device_id)])
+        return [WIRINGS[index] for index in used]

@@ -1,0 +1,32 @@
+"""Everything behind one grid connection."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from sgam.component.devices import Battery, Car, Device, Pv
+from sgam.component.grid import Connection, GridLimits
+from sgam.component.quantities import Floats
+from sgam.component.timeline import Timeline
+
+
+@dataclass(frozen=True, kw_only=True)
+class Site:
+    timeline: Timeline
+    limits: GridLimits
+    household_kw: Floats
+    pv: tuple[Pv, ...] = ()
+    batteries: tuple[Battery, ...] = ()
+    cars: tuple[Car, ...] = ()
+    sockets: int | None = None
+
+    @property
+    def storages(self) -> tuple[Battery | Car, ...]:
+        return self.batteries + self.cars
+
+    @property
+    def devices(self) -> tuple[Device, ...]:
+        return self.pv + self.storages
+
+    @cached_property
+    def connection(self) -> Connection:
+        return Connection(self.limits, self.household_kw)

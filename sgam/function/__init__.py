@@ -1,0 +1,1 @@
+"""Function layer: planning, control, forecasting and grid checks."""

@@ -1,0 +1,1 @@
+"""The controller's reasoning between messages: what it knows, when to plan, what to command."""

@@ -1,0 +1,1 @@
+"""The mixed-integer model, in cvxpy. docs/planning.md states it in words."""

@@ -1,0 +1,1 @@
+"""Information layer: the messages, as typed models."""

@@ -1,0 +1,89 @@
+"""What users want, and what cars and batteries can do."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import AwareDatetime, Field
+
+from sgam.component.devices import Battery, Car, Storage
+from sgam.component.quantities import CarPhase, ChargeMode, Wiring
+from sgam.component.timeline import Timeline
+from sgam.information.base import Fraction, NotNegative, Payload
+
+_AS_THEY_ARE = (
+    "phase",
+    "capacity_kwh",
+    "max_charge_kw",
+    "max_discharge_kw",
+    "efficiency",
+    "wear_cost_per_kwh",
+)
+_KWH_BY_SOC = {"soc": "stored_kwh", "min_soc": "lowest_kwh", "max_soc": "highest_kwh"}
+
+
+class ChargingWish(Payload):
+    type = "charging_wish"
+    arrival: AwareDatetime
+    departure: AwareDatetime
+    target_soc: Fraction
+    hard_target: bool
+    shortfall_cost_per_kwh: NotNegative
+    max_delay_minutes: NotNegative
+    delay_cost_per_hour: NotNegative
+
+
+class _StorageOffer(Payload):
+    capacity_kwh: Annotated[float, Field(gt=0)]
+    soc: Fraction
+    min_soc: Fraction
+    max_soc: Fraction
+    max_charge_kw: NotNegative
+    max_discharge_kw: NotNegative
+    efficiency: Annotated[float, Field(gt=0, le=1)]
+    wear_cost_per_kwh: NotNegative
+
+    @staticmethod
+    def _fields_of(storage: Storage) -> dict[str, Any]:
+        socs = {s: getattr(storage, kwh) / storage.capacity_kwh for s, kwh in _KWH_BY_SOC.items()}
+        return {key: getattr(storage, key) for key in _AS_THEY_ARE} | socs
+
+    def _storage_fields(self) -> dict[str, Any]:
+        energies = {kwh: getattr(self, s) * self.capacity_kwh for s, kwh in _KWH_BY_SOC.items()}
+        return {key: getattr(self, key) for key in _AS_THEY_ARE} | energies
+
+
+class BatteryOffer(_StorageOffer):
+    type = "battery_offer"
+    phase: Wiring
+    final_soc: Fraction
+
+    @classmethod
+    def of(cls, battery: Battery) -> Self:
+        return cls(**cls._fields_of(battery), final_soc=battery.final_kwh / battery.capacity_kwh)
+
+    def battery(self, device_id: str) -> Battery:
+        final_kwh = self.final_soc * self.capacity_kwh
+        return Battery(id=device_id, **self._storage_fields(), final_kwh=final_kwh)
+
+
+class EvOffer(_StorageOffer):
+    type = "ev_offer"
+    phase: CarPhase
+    min_charge_kw: NotNegative
+    mode: ChargeMode
+
+    @classmethod
+    def of(cls, car: Car) -> Self:
+        return cls(**cls._fields_of(car), min_charge_kw=car.min_charge_kw, mode=car.mode)
+
+    def car(self, device_id: str, wish: ChargingWish, timeline: Timeline) -> Car:
+        return Car(
+            id=device_id,
+            **self._storage_fields(),
+            min_charge_kw=self.min_charge_kw,
+            mode=self.mode,
+            stay=timeline.stay(wish.arrival, wish.departure, wish.max_delay_minutes),
+            target_kwh=wish.target_soc * self.capacity_kwh,
+            hard_target=wish.hard_target,
+            shortfall_cost_per_kwh=wish.shortfall_cost_per_kwh,
+            delay_cost_per_hour=wish.delay_cost_per_hour,
+        )

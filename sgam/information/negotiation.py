@@ -1,0 +1,95 @@
+"""Proposals, verdicts, set-points, delays and cuts."""
+
+from typing import Literal, Self
+
+from pydantic import AwareDatetime, model_validator
+
+from sgam.component.quantities import Wiring
+from sgam.information.base import NotNegative, Part, Payload, PhaseSeries, SeriesPayload
+from sgam.information.outlook import GridConstraints
+
+Action = Literal["charge", "discharge", "idle"]
+
+
+class Proposal(SeriesPayload):
+    """The planned power on each phase. The DSO sees totals, not devices."""
+
+    type = "proposal"
+    reason: str  # why the controller planned
+    devices_kw: PhaseSeries
+    household_kw: PhaseSeries
+
+
+class BreachReport(Part):
+    """The worst breach of one limit."""
+
+    limit: str
+    phase: str | None = None
+    time: AwareDatetime
+    excess_kw: NotNegative
+
+
+class Verdict(Payload):
+    """The limits that the proposal was judged by, and which of them it breaks."""
+
+    type = "verdict"
+    breaches: list[BreachReport]
+    constraints: GridConstraints
+
+
+class Fallback(Payload):
+    """The controller sets every device to 0 kW until `until`."""
+
+    type = "fallback"
+    reason: str
+    until: AwareDatetime
+
+
+def action_for(active_kw: float) -> Action:
+    return "charge" if active_kw > 0 else "discharge" if active_kw < 0 else "idle"
+
+
+class SetPoint(Payload):
+    type = "set_point"
+    action: Action  # generating counts as discharging
+    active_kw: float
+    reactive_kvar: float
+    phase: Wiring
+    until: AwareDatetime
+    basis: str  # the id of the accepted proposal or the fallback that it rests on
+
+    @model_validator(mode="after")
+    def _action_matches_sign(self) -> Self:
+        if self.action != action_for(self.active_kw):
+            raise ValueError(f"the action {self.action} does not go with {self.active_kw} kW")
+        return self
+
+
+class SetPointAnswer(Payload):
+    """A device that refuses goes to 0 kW, and says why."""
+
+    type = "set_point_answer"
+    reason: str | None = None
+
+
+class DelayOffer(Payload):
+    type = "delay_offer"
+    departure: AwareDatetime
+    cost: NotNegative
+
+
+class DelayAnswer(Payload):
+    """The departure that holds now: the offered one, or the one before."""
+
+    type = "delay_answer"
+    departure: AwareDatetime
+
+
+class CutOrder(Payload):
+    type = "cut_order"
+    breaches: list[BreachReport]
+
+
+class CutAnswer(Payload):
+    type = "cut_answer"
+    devices: list[str]

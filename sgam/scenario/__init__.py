@@ -1,0 +1,1 @@
+"""Loading scenarios and the files they name."""

@@ -1,0 +1,178 @@
+"""The kinds of value in a scenario file, each with an error that says how to mend it."""
+
+import difflib
+import math
+import unicodedata
+from collections.abc import Iterable
+from datetime import date, datetime
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    WithJsonSchema,
+    model_validator,
+)
+
+MAX_TEXT_LENGTH = 64
+LARGEST_NUMBER = 1e7  # beyond any site, and short of what upsets a solver
+
+
+class KeyProblem(ValueError):
+    """Raised by a mapping's validator about one of its keys."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """'Did you mean ...?' for a near miss, and otherwise nothing."""
+    by_lower = {each.lower(): each for each in known}
+    close = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    return f"Did you mean `{by_lower[close[0]]}`?" if close else ""
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys_only(cls, value: Any) -> Any:
+        # Said before pydantic would, which reports a misspelt key twice: unknown, and missing.
+        for key in value if isinstance(value, dict) else ():
+            if key not in cls.model_fields:
+                mend = suggestion(str(key), cls.model_fields)
+                known = f"The keys here are: {', '.join(cls.model_fields)}."
+                raise KeyProblem(str(key), f"unknown key. {mend or known}")
+        return value
+
+
+def _number_or_infinity(value: Any) -> float:
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if math.isnan(number):
+        found = "is empty" if value is None else f"`{str(value)[:40]}` is not a number"
+        raise ValueError(f"{found}. Write a number with a decimal point and no unit, like 4.6.")
+    if math.isfinite(number) and abs(number) > LARGEST_NUMBER:
+        raise ValueError(f"{number:g} is too large. Power is in kW and energy in kWh.")
+    return number
+
+
+def _finite_number(value: Any) -> float:
+    if math.isinf(number := _number_or_infinity(value)):
+        raise ValueError("only a grid limit can be infinite. Write a number.")
+    return number
+
+
+def _fraction(value: Any) -> float:
+    if isinstance(value, str) and value.endswith("%"):
+        raise ValueError(f"write {_finite_number(value[:-1]) / 100:g} for {value}.")
+    number = _finite_number(value)
+    if not 0 <= number <= 1:
+        mend = f"Write {number / 100:g} for {number:g} %." if 1 < number <= 100 else "0.8 is 80 %."
+        raise ValueError(f"{number:g} is not a fraction from 0 to 1. {mend}")
+    return number
+
+
+def _whole(value: Any) -> int:
+    if not (number := _finite_number(value)).is_integer():
+        raise ValueError(f"{number:g} is not a whole number. Round it.")
+    return int(number)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float) or value == "":
+        raise ValueError("must be a text. Put it in quotes.")
+    text = str(value)
+    if any(unicodedata.category(letter) in ("Cc", "Cs", "Cn") for letter in text):
+        raise ValueError("holds a line break or a control character. Remove it.")
+    return text
+
+
+def _time(value: Any) -> datetime:
+    try:
+        time = datetime.fromisoformat(str(value) if isinstance(value, date) else value)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"`{value}` is not a date with a time. Write it like 2025-06-11T18:00."
+        ) from None
+    if not 1900 <= time.year <= 2200:
+        raise ValueError(f"the year {time.year} is out of range. Use one from 1900 to 2200.")
+    return time
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        mend = suggestion(name, sorted(available_timezones())) or "Use a name like Europe/Berlin."
+        raise ValueError(f"`{name}` is not a time zone. {mend}") from None
+    return name
+
+
+Number = Annotated[float, BeforeValidator(_finite_number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_finite_number)]
+NotNegative = Annotated[float, Field(ge=0), BeforeValidator(_finite_number)]
+Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_fraction)]
+PositiveFraction = Annotated[float, Field(gt=0, le=1), BeforeValidator(_fraction)]
+Count = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
+_TEXT_SCHEMA = WithJsonSchema({"type": ["string", "number"]})
+Text = Annotated[str, BeforeValidator(_text), _TEXT_SCHEMA]
+Id = Annotated[str, Field(max_length=MAX_TEXT_LENGTH), BeforeValidator(_text), _TEXT_SCHEMA]
+Time = Annotated[
+    datetime,
+    BeforeValidator(_time),
+    WithJsonSchema({"type": "string", "pattern": r"^\d{4}-\d\d-\d\d"}),
+]
+Zone = Annotated[str, AfterValidator(_zone)]
+_Value = Annotated[float, BeforeValidator(_number_or_infinity)]
+
+
+class HourlySeries(Section):
+    hourly: Annotated[list[_Value], Field(min_length=24, max_length=24)]
+    """24 values, by local clock hour from 00:00."""
+
+
+class FileSeries(Section):
+    file: Text
+    """A CSV file, relative to the scenario file."""
+    column: Text | None = None
+    """The column's heading or a part of it, where the file has several."""
+    unit: Text | None = None
+    """Such as kW, Wh, EUR/MWh or ct/kWh, where the heading does not say."""
+    timezone: Zone | None = None
+    """The zone of stamps without an offset, where the file does not say."""
+
+
+SERIES_FORMS = ("<number>", "<list>", "<hourly>", "<file>")
+
+
+def _series_form(value: Any) -> str:
+    if isinstance(value, dict):
+        return "<hourly>" if any(suggestion(str(k), ["hourly"]) for k in value) else "<file>"
+    return "<list>" if isinstance(value, list) else "<number>"
+
+
+def _plain_series(value: Any) -> Any:
+    if isinstance(value, str) and value.lower().endswith((".csv", ".txt")):
+        raise ValueError(f"to read a file, write {{file: {value}}}.")
+    return value
+
+
+Series = Annotated[
+    Annotated[_Value, Tag("<number>")]
+    | Annotated[list[_Value], Tag("<list>")]
+    | Annotated[HourlySeries, Tag("<hourly>")]
+    | Annotated[FileSeries, Tag("<file>")],
+    Discriminator(_series_form),
+    BeforeValidator(_plain_series),
+]

@@ -1,0 +1,49 @@
+"""Lays each form of series on the scenario's slots."""
+
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from sgam.component.quantities import Floats
+from sgam.component.timeline import Timeline
+from sgam.errors import InputError
+from sgam.scenario.fields import FileSeries, HourlySeries, Series
+
+Quantity = Literal["price", "load", "pv", "limit"]
+STANDBY_KW = 0.05  # what an inverter's log may show it drawing at night
+
+
+def on_slots(
+    series: Series, quantity: Quantity, timeline: Timeline, folder: Path
+) -> tuple[Floats, str | None]:
+    """One value a slot, and for a file a note on how it was read."""
+    note = None
+    if isinstance(series, FileSeries):
+        from sgam.scenario.files.reader import read_series  # pandas is slow to import
+
+        values, note = read_series(series, quantity == "price", timeline, folder)
+        if quantity == "pv":
+            values = np.where(values < -STANDBY_KW, values, values.clip(0))
+    elif isinstance(series, HourlySeries):
+        hours = [timeline.time(slot).hour for slot in range(timeline.slots)]
+        values = np.array(series.hourly)[hours]
+    elif isinstance(series, list):
+        if len(series) != timeline.slots:
+            by_hour = ", or write {hourly: [...]} for clock hours" if len(series) == 24 else ""
+            raise InputError(
+                f"has {len(series)} values, but the scenario has {timeline.slots} slots of "
+                f"{timeline.step_hours * 60:g} minutes. Give one value a slot{by_hour}."
+            )
+        values = np.array(series)
+    else:
+        values = np.full(timeline.slots, float(series))
+    if quantity != "limit" and np.isinf(values).any():
+        raise InputError("only a grid limit can be infinite. Write a number.")
+    if quantity in ("pv", "limit") and (values < 0).any():
+        slot = int((values < 0).argmax())
+        raise InputError(
+            f"is {values[slot]:g} at {timeline.time(slot):%Y-%m-%d %H:%M}. "
+            "Write available power and limits as 0 or more."
+        )
+    return values, note

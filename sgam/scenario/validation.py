@@ -1,0 +1,61 @@
+"""Turns pydantic's findings into lines that name the file, the key and the mend."""
+
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from sgam.errors import InputError
+from sgam.scenario.document import Document
+from sgam.scenario.fields import SERIES_FORMS, KeyProblem
+from sgam.scenario.spec import ScenarioSpec
+
+MAX_PROBLEMS_SHOWN = 10
+
+_WORDING = {
+    "missing": "is missing. Add this key.",
+    "greater_than": "{input} is too low. Write a number above {gt:g}.",
+    "greater_than_equal": "{input} is too low. Write {ge:g} or more.",
+    "literal_error": "`{input}` is not a choice here. Write {expected}.",
+    "too_short": "has {actual_length} values. Give {min_length}, one for each clock hour.",
+    "too_long": "has {actual_length} values. Give {max_length}, one for each clock hour.",
+    "string_too_long": "is too long. Shorten it to {max_length} characters.",
+    "string_type": "must be a text. Put it in quotes.",
+    "bool_parsing": "`{input}` is neither true nor false. Write one of those.",
+    "bool_type": "`{input}` is neither true nor false. Write one of those.",
+    "list_type": "must be a list. Start each entry with `- `, or write [a, b].",
+    "model_type": "must hold keys, as `key: value` lines. `sgam init` writes an example.",
+}
+
+
+def validate(document: Document) -> ScenarioSpec:
+    try:
+        return ScenarioSpec.model_validate(_without_empty_sections(document.data))
+    except ValidationError as error:
+        raise refusal([_line(document, each) for each in error.errors()]) from None
+
+
+def refusal(lines: list[str]) -> InputError:
+    hidden = len(lines) - MAX_PROBLEMS_SHOWN
+    more = [f"... and {hidden} more."] if hidden > 0 else []
+    return InputError("\n".join(lines[:MAX_PROBLEMS_SHOWN] + more))
+
+
+def _without_empty_sections(data: Any) -> Any:
+    """A section whose entries are all commented out is the same as none."""
+    if not isinstance(data, dict):
+        return data
+    optional = ("grid", "household", "pv", "batteries", "evs")
+    return {key: value for key, value in data.items() if value is not None or key not in optional}
+
+
+def _line(document: Document, error: ErrorDetails) -> str:
+    key = [part for part in error["loc"] if part not in SERIES_FORMS]
+    context = error.get("ctx", {})
+    if cause := context.get("error"):
+        return document.message([*key, cause.key] if isinstance(cause, KeyProblem) else key, str(cause))
+    if error["type"] == "model_type" and key[-1:] == ["load_kw"]:
+        return document.message(key, "give a series for each phase: {L1: ..., L2: ..., L3: ...}.")
+    wording = _WORDING.get(error["type"])
+    text = wording.format(input=str(error["input"])[:40], **context) if wording else error["msg"]
+    return document.message(key, text)

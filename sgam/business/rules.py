@@ -5,10 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from sgam.component.devices import Car, Device, Pv, Storage
-from sgam.component.quantities import IDLE_KW, TOLERANCE_KW, TOLERANCE_KWH, Flags, Floats, Ints, wirings_for
+from sgam.component.quantities import (
+    IDLE_KW,
+    TOLERANCE_KW,
+    TOLERANCE_KWH,
+    Flags,
+    Floats,
+    Ints,
+    wirings_for,
+)
 from sgam.component.schedule import Schedule
 from sgam.component.site import Site
 
+# The one rule that the limits can put out of any schedule's reach.
+MISSED_FINAL_SOC = "below final_soc"
 # A rule's name, and the slots in which it is broken.
 _Finding = tuple[str, Flags]
 
@@ -25,7 +35,10 @@ def broken_rules(site: Site, schedule: Schedule) -> list[str]:
     ]
     if site.sockets is not None:
         findings.append(
-            ("more cars have power than there are sockets", cars_active(site, schedule) > site.sockets)
+            (
+                "more cars have power than there are sockets",
+                cars_active(site, schedule) > site.sockets,
+            )
         )
     first_slot |= {rule: int(broken.argmax()) for rule, broken in findings if broken.any()}
     return [
@@ -56,7 +69,7 @@ def _device_rules(device: Device, schedule: Schedule, hours: float) -> Iterator[
         yield from _car_rules(device, power_kw, active)
     else:
         missed = device.path_kwh(power_kw, hours)[-1] < device.final_kwh - TOLERANCE_KWH
-        yield "below final_soc", missed & (np.arange(schedule.slots) == schedule.slots - 1)
+        yield MISSED_FINAL_SOC, missed & (np.arange(schedule.slots) == schedule.slots - 1)
 
 
 def _storage_rules(storage: Storage, power_kw: Floats, hours: float) -> Iterator[_Finding]:

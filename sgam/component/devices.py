@@ -1,7 +1,7 @@
 """PV arrays, batteries and cars, as the planner sees them."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -36,6 +36,16 @@ class Storage:
     efficiency: float
     wear_cost_per_kwh: float
     reserve: Reserve | None = None
+
+    def at_soc(self, soc: float) -> Self:
+        """The same device later on. A state outside the bounds widens them."""
+        stored_kwh = soc * self.capacity_kwh
+        return replace(
+            self,
+            stored_kwh=stored_kwh,
+            lowest_kwh=min(self.lowest_kwh, stored_kwh),
+            highest_kwh=max(self.highest_kwh, stored_kwh),
+        )
 
     def gain_kwh(self, power_kw: float, hours: float) -> float:
         return hours * (power_kw * self.efficiency if power_kw > 0 else power_kw / self.efficiency)

@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
+from sgam.component.electrics import NOMINAL_V
 from sgam.component.quantities import Floats
 from sgam.component.timeline import Timeline
 
@@ -39,7 +40,10 @@ class Measurement(Part):
     reactive_kvar: PerPhase
 
     @classmethod
-    def of(cls, voltage_v: PerPhase, active_kw: Floats, reactive_kvar: Floats | None = None) -> Self:
+    def of(
+        cls, voltage_v: PerPhase | None, active_kw: Floats, reactive_kvar: Floats | None = None
+    ) -> Self:
+        voltage_v = voltage_v or (NOMINAL_V, NOMINAL_V, NOMINAL_V)
         reactive_kvar = np.zeros(3) if reactive_kvar is None else reactive_kvar
         current_a = 1000 * np.hypot(active_kw, reactive_kvar) / np.array(voltage_v)
         return cls(
@@ -61,10 +65,6 @@ class Span(Part):
     def of(cls, timeline: Timeline) -> Self:
         minutes = timeline.step.total_seconds() / 60
         return cls(start=timeline.time(0), step_minutes=minutes, slots=timeline.slots)
-
-    def within(self, timeline: Timeline) -> slice:
-        first = timeline.slot_at(self.start)
-        return slice(first, first + self.slots)
 
 
 class SeriesPayload(Payload):

@@ -16,7 +16,7 @@ class Tick(Payload):
     stage: Stage
     voltage_v: PerPhase | None = None  # as it last settled
     devices_kw: PerPhase | None = None  # for the meter
-    plugged_in: bool | None = None  # for a car
+    plugged_in: bool | None = None  # for a device
     reports_from: list[str] | None = None  # a sender for each message to wait for first
 
 

@@ -9,6 +9,7 @@ from sgam.component.quantities import Floats
 from sgam.component.timeline import Timeline
 from sgam.errors import InputError
 from sgam.scenario.fields import FileSeries, HourlySeries, Series
+from sgam.scenario.files.reader import read_series
 
 Quantity = Literal["price", "load", "pv", "limit"]
 STANDBY_KW = 0.05  # what an inverter's log may show it drawing at night
@@ -20,8 +21,6 @@ def on_slots(
     """One value a slot, and for a file a note on how it was read."""
     note = None
     if isinstance(series, FileSeries):
-        from sgam.scenario.files.reader import read_series  # pandas is slow to import
-
         values, note = read_series(series, quantity == "price", timeline, folder)
         if quantity == "pv":
             values = np.where(values < -STANDBY_KW, values, values.clip(0))

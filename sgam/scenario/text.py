@@ -2,6 +2,7 @@
 
 import codecs
 from pathlib import Path
+from typing import TextIO
 
 from sgam.errors import InputError
 
@@ -20,8 +21,7 @@ def read_text(path: Path) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
-    marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
-    for encoding in marked[:1] or ["utf-8", "cp1252"]:
+    for encoding in _marked_encoding(data) or ["utf-8", "cp1252"]:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
@@ -29,3 +29,14 @@ def read_text(path: Path) -> str:
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not text in a known encoding. Save it as plain text in UTF-8.")
+
+
+def open_text(path: Path) -> TextIO:
+    """For a file too long to hold at once: decoded by the byte-order mark, else as UTF-8."""
+    with path.open("rb") as file:
+        (encoding,) = _marked_encoding(file.read(4)) or ["utf-8"]
+    return path.open(encoding=encoding, errors="replace")
+
+
+def _marked_encoding(data: bytes) -> list[str]:
+    return [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]

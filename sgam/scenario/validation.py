@@ -53,7 +53,9 @@ def _line(document: Document, error: ErrorDetails) -> str:
     key = [part for part in error["loc"] if part not in SERIES_FORMS]
     context = error.get("ctx", {})
     if cause := context.get("error"):
-        return document.message([*key, cause.key] if isinstance(cause, KeyProblem) else key, str(cause))
+        return document.message(
+            [*key, cause.key] if isinstance(cause, KeyProblem) else key, str(cause)
+        )
     if error["type"] == "model_type" and key[-1:] == ["load_kw"]:
         return document.message(key, "give a series for each phase: {L1: ..., L2: ..., L3: ...}.")
     wording = _WORDING.get(error["type"])

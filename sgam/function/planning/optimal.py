@@ -4,10 +4,9 @@ from dataclasses import replace
 
 from sgam.component.quantities import TOLERANCE_KWH, Floats
 from sgam.component.schedule import Schedule
-from sgam.errors import SolverError
 from sgam.function.planning.immediate import immediate
 from sgam.function.planning.model.layout import Layout
-from sgam.function.planning.model.solving import SMALL_COST, Solution, solve, to_schedule
+from sgam.function.planning.model.solving import SMALL_COST, Solution, relax, solve, to_schedule
 from sgam.function.planning.model.variables import Switches
 from sgam.function.planning.phases import spread_over_phases
 from sgam.function.planning.problem import Options, Plan, Problem
@@ -31,10 +30,8 @@ class _Search:
         self.problem, self.options = problem, options
         self.layout = Layout(problem)
         self.best: Solution | None = None
-        relaxed = solve(self.layout, Switches.open(self.layout, whole=False), options)
-        if relaxed is None:
-            raise SolverError(f"The solver {options.solver} could not solve the relaxed model.")
-        self.relaxed, self.bound = relaxed, relaxed.bound
+        self.relaxed = relax(self.layout, options)
+        self.bound = self.relaxed.bound
 
     def plan(self) -> Plan:
         picks = spread_over_phases(self.layout, self.relaxed)

@@ -26,7 +26,9 @@ def battery_floor_kwh(site: Site, battery: Battery) -> Floats:
     if not used.all():
         lead_kw = connection.counted_kw[used][0] - connection.counted_kw[~used].min(axis=0)
         room_kw = np.minimum(room_kw, connection.unbalance_limit_kw - lead_kw)
-    gain_kwh = np.minimum(_TRUSTED_ROOM * room_kw, battery.max_charge_kw) * battery.efficiency * hours
+    gain_kwh = (
+        np.minimum(_TRUSTED_ROOM * room_kw, battery.max_charge_kw) * battery.efficiency * hours
+    )
     gain_kwh[-site.timeline.slots_in(_MARGIN_HOURS) :] = 0
     later_kwh = gain_kwh.sum() - np.cumsum(gain_kwh)
     return np.maximum(battery.final_kwh - later_kwh, battery.lowest_kwh)

@@ -80,10 +80,20 @@ def solve(
     )
 
 
+def relax(layout: Layout, options: Options) -> Solution:
+    """The model with every switch free to be partly on. No valid schedule costs less."""
+    relaxed = solve(layout, Switches.open(layout, whole=False), options)
+    if relaxed is None:
+        raise SolverError(f"The solver {options.solver} could not solve the relaxed model.")
+    return relaxed
+
+
 def to_schedule(layout: Layout, solution: Solution) -> Schedule:
     """Read a solution in which every switch is whole."""
     schedule = Schedule.idle(layout.site)
-    for pv, produced_kw in zip(layout.site.pv, solution.pv_kw.reshape(-1, layout.slots), strict=True):
+    for pv, produced_kw in zip(
+        layout.site.pv, solution.pv_kw.reshape(-1, layout.slots), strict=True
+    ):
         schedule.power_kw[pv.id][:] = _tidy(-produced_kw)
     power_kw = _tidy(solution.charge_kw - solution.discharge_kw)
     by_size = np.lexsort((-np.abs(solution.lane_kw), layout.lane_cell))

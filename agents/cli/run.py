@@ -1,0 +1,91 @@
+"""sgam run"""
+
+import shlex
+from contextlib import ExitStack
+from typing import Annotated
+
+import typer
+
+from agents.cli.options import (
+    ForceOption,
+    OutOption,
+    ScenarioArgument,
+    SolverOption,
+    StrategyOption,
+)
+
+ForesightOption = Annotated[
+    bool, typer.Option("--foresight", help="Know every stay and series from the start.")
+]
+ServerOption = Annotated[
+    str | None,
+    typer.Option(metavar="HOST:PORT", help="An outside XMPP server.", show_default="embedded"),
+]
+
+
+def run(
+    scenario: ScenarioArgument,
+    out: OutOption = None,
+    foresight: ForesightOption = False,
+    strategy: StrategyOption = "optimal",
+    solver: SolverOption = "HIGHS",
+    server: ServerOption = None,
+    force: ForceOption = False,
+) -> None:
+    """Launch the agent society over XMPP, and step through a scenario."""
+    from agents.cli import terminal
+    from agents.roster import roster
+    from agents.xmpp.accounts import Accounts, Server
+    from agents.xmpp.embedded import EmbeddedServer
+    from sgam.communication.addresses import CLOCK
+    from sgam.report.folder import RunFolder, new_default_folder, refuse_to_overwrite
+    from sgam.scenario.loading import load_scenario
+
+    loaded = load_scenario(scenario)
+    outside = Server.parse(server) if server is not None else None
+    if out:
+        refuse_to_overwrite(out, force=force)
+    terminal.show_notes(loaded.notes)
+    agents = roster(loaded.site)
+    with ExitStack() as stack:
+        if outside:
+            accounts = Accounts.on_outside_server([CLOCK, *agents])
+        else:
+            accounts = Accounts.for_one_run([CLOCK, *agents], register=False)
+            embedded = stack.enter_context(EmbeddedServer(accounts))
+        advance = stack.enter_context(terminal.progress(loaded.site.timeline.slots, len(agents)))
+
+        # Imported only now, so that the server starts up meanwhile.
+        from agents.simulation import simulate
+        from agents.xmpp.loop import run_to_end
+        from sgam.function.control.planner import Planner
+        from sgam.function.planning.model.solving import checked_solver
+        from sgam.function.planning.problem import Options
+        from sgam.function.planning.strategies import strategy_named
+        from sgam.report import summary
+        from sgam.scenario.resolved import resolved_yaml
+
+        options = Options(checked_solver(solver))
+        planner = Planner(strategy_named(strategy), options, foresight=foresight)
+        address = outside or embedded.address()
+        heading = summary.heading(loaded, "run", strategy, options.solver)
+        heading |= {"foresight": foresight, "agents": agents}
+        path = out or new_default_folder(loaded.name)
+        with RunFolder(path, resolved_yaml(loaded), heading, force=force) as folder:
+            try:
+                done, figures = run_to_end(
+                    simulate(loaded, planner, address, accounts, folder, advance)
+                )
+            except KeyboardInterrupt:
+                terminal.show_notes([f"Stopped. The finished steps are in {path}"])
+                raise
+            stack.close()
+            if not outside:
+                figures["messages_relayed"] = embedded.messages_relayed
+            finished = folder.finish(summary.results(loaded, done) | figures)
+    terminal.show_result(finished, path)
+    terminal.say(
+        f"Check its {folder.messages:,} messages: sgam trace check {shlex.quote(str(path))}"
+    )
+    terminal.refuse_missed_hard_targets(finished, "The run has missed a hard target.")
+    terminal.refuse_broken_rules(finished)

@@ -1,0 +1,15 @@
+"""sgam scenarios"""
+
+
+def scenarios() -> None:
+    """List the shipped scenarios."""
+    from agents.cli import terminal
+    from sgam.scenario.loading import load_scenario
+    from sgam.shipped import shipped_scenarios
+
+    table = terminal.table("Name", "What it shows", "Cars", "Hours", left=2)
+    table.columns[0].no_wrap = True
+    for name, path in shipped_scenarios().items():
+        spec = load_scenario(path).spec
+        table.add_row(name, spec.description, str(len(spec.evs)), f"{spec.hours:g}")
+    terminal.out.print(table)

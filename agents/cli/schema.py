@@ -1,0 +1,14 @@
+"""sgam schema"""
+
+import json
+
+
+def schema() -> None:
+    """Print the scenario format as a JSON Schema."""
+    print(schema_text(), end="")
+
+
+def schema_text() -> str:
+    from sgam.scenario.spec import json_schema
+
+    return json.dumps(json_schema(), indent=2, allow_nan=False) + "\n"

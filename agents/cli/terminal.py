@@ -1,0 +1,116 @@
+"""What `run` and `plan` print. Users' text is never read as markup."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.table import Table
+
+from sgam.business.obstacles import OBSTACLES
+from sgam.business.rules import MISSED_FINAL_SOC
+from sgam.errors import SgamError
+
+MOST_CARS_SHOWN = 20
+out = Console(markup=False, highlight=False, emoji=False)
+err = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+Summary = dict[str, Any]
+
+
+def say(text: str, style: str = "") -> None:
+    out.print(text, style=style, soft_wrap=True)
+
+
+def show_notes(notes: list[str]) -> None:
+    for note in notes:
+        err.print(note, style="dim", soft_wrap=True)
+
+
+@contextmanager
+def progress(steps: int, agents: int) -> Iterator[Callable[[], None]]:
+    """A bar on standard error. Yields the function that moves it on by a step."""
+    columns = (f"{agents} agents", BarColumn(), MofNCompleteColumn(), "steps", TimeElapsedColumn())
+    with Progress(*columns, console=err) as bar:
+        task = bar.add_task("", total=steps)
+        yield lambda: bar.advance(task)
+
+
+def table(*headings: str, left: int = 1) -> Table:
+    """Its first `left` columns are text, and the others numbers."""
+    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, heading in enumerate(headings):
+        made.add_column(heading, justify="left" if index < left else "right", overflow="fold")
+    return made
+
+
+def show_result(summary: Summary, folder: Path) -> None:
+    out.print(_comparison(summary))
+    if cars := summary["cars"]:
+        out.print("", _cars(cars))
+    say("")
+    for line in (_shortfall(car) for car in cars if car["shortfall_kwh"]):
+        say(line, "yellow")
+    for rule in summary["broken_rules"]:
+        say(f"Rule not met: {rule}", "red")
+    if fallbacks := summary.get("fallbacks"):
+        say(
+            f"All devices were set idle in {fallbacks} steps: see `fallback` in the trace.",
+            "yellow",
+        )
+    if not summary["broken_rules"]:
+        say("Every limit held.", "green")
+    say(f"Files: {folder}")
+
+
+def refuse_missed_hard_targets(summary: Summary, verdict: str) -> None:
+    missed = [car for car in summary["cars"] if car["hard_target"] and car["shortfall_kwh"]]
+    if missed:
+        mend = "Lower target_soc, lengthen the stay, or set hard_target to false."
+        raise SgamError("\n".join([verdict, *map(_shortfall, missed), mend]))
+
+
+def refuse_broken_rules(summary: Summary) -> None:
+    if any(MISSED_FINAL_SOC not in rule for rule in summary["broken_rules"]):
+        raise SgamError("The schedule breaks a rule: see `broken_rules` in summary.json.")
+
+
+def _shortfall(car: Summary) -> str:
+    causes = "; ".join(f"{OBSTACLES[key]} ({key})" for key in car["obstacles"])
+    return f"{car['id']} leaves {car['shortfall_kwh']:.2f} kWh short. In the way: {causes}."
+
+
+def _comparison(summary: Summary) -> Table:
+    sides = (summary, summary["on_arrival"])
+    made = table(summary["scenario"], summary["strategy"], "charging on arrival")
+    made.add_row("Cost", *(f"{side['objective']:.2f}" for side in sides), style="bold")
+    parts = [part for part in summary["costs"] if any(side["costs"][part] for side in sides)]
+    for part in parts if parts != ["energy"] else []:
+        made.add_row(f"  {part}", *(f"{side['costs'][part]:.2f}" for side in sides))
+    made.add_row("Peak import, kW", *(f"{max(0, side['peak_kw']):.2f}" for side in sides))
+    made.add_row("Worst unbalance, kW", *(f"{side['unbalance_kw']:.2f}" for side in sides))
+    if "lower_bound" in summary:
+        made.add_row("No plan costs less than", f"{summary['lower_bound']:.2f}", "")
+    return made
+
+
+def _cars(cars: list[Summary]) -> Table:
+    made = table(
+        "Car", "Phase", "Charged, kWh", "Fed back, kWh", "SoC", "Target", "Late, min", left=2
+    )
+    for car in cars[:MOST_CARS_SHOWN]:
+        made.add_row(
+            car["id"],
+            " ".join(car["phases"]).replace("three_phase", "all three") or "-",
+            f"{car['charged_kwh']:.1f}",
+            f"{car['discharged_kwh']:.1f}",
+            f"{car['final_soc']:.0%}",
+            f"{car['target_soc']:.0%}",
+            f"{car['delay_minutes']:.0f}",
+        )
+    if len(cars) > MOST_CARS_SHOWN:
+        made.caption = f"{len(cars) - MOST_CARS_SHOWN} more cars are in summary.json"
+    return made

@@ -1,0 +1,33 @@
+"""A car charges, and discharges to the grid."""
+
+from agents.device import DeviceAgent
+from agents.xmpp.actor import Network
+from sgam.communication.addresses import address
+from sgam.component.devices import Car
+from sgam.component.drivers import SimulatedStorage
+from sgam.information.base import Measurement
+from sgam.information.flexibility import EvOffer
+from sgam.information.readings import EvStatus
+from sgam.information.simulation import Tick
+
+
+class EvAgent(DeviceAgent):
+    def __init__(self, network: Network, car: Car) -> None:
+        self._car = car
+        self._storage = SimulatedStorage(car, network.timeline.step_hours)
+        super().__init__(network, address("ev", car.id), self._storage)
+
+    async def on_tick(self, tick: Tick, conversation: str) -> None:
+        if tick.plugged_in is not None:
+            self._storage.plugged_in = tick.plugged_in
+        await super().on_tick(tick, conversation)
+
+    def offer(self) -> EvOffer:
+        return EvOffer.of(self._car)
+
+    def status(self, measured: Measurement) -> EvStatus:
+        storage = self._storage
+        return EvStatus(measured=measured, soc=storage.soc, plugged_in=storage.plugged_in)
+
+    def soc_after_slot(self) -> float:
+        return self._storage.soc_after_slot

@@ -1,0 +1,46 @@
+"""The forecast agent collects the PV and household readings, and says what is to come."""
+
+import numpy as np
+
+from agents.xmpp.actor import Actor, Network
+from sgam.communication.addresses import FORECAST, device_id_of
+from sgam.communication.envelope import Envelope
+from sgam.function.forecasting import Forecaster
+from sgam.information.base import Span, phase_series
+from sgam.information.outlook import Forecast, SeriesQuery
+from sgam.information.readings import HouseholdLoad, PvStatus
+from sgam.information.simulation import Done, Tick
+
+
+class ForecastAgent(Actor):
+    def __init__(self, network: Network, forecaster: Forecaster) -> None:
+        super().__init__(network, FORECAST)
+        self._forecaster = forecaster
+
+    async def respond(self, question: Envelope) -> None:
+        match question.body:
+            case Tick(reports_from=senders):
+                await self._observe(senders or [])
+                await self.answer(question, Done())
+            case SeriesQuery(span=span):
+                await self.answer(question, self._forecast(span))
+
+    async def _observe(self, senders: list[str]) -> None:
+        household_kw, pv_available_kw = np.zeros(3), {}
+        for sender in senders:
+            match (await self.report_from(sender)).body:
+                case HouseholdLoad(measured=measured):
+                    household_kw += measured.active_kw
+                case PvStatus(available_kw=available_kw):
+                    pv_available_kw[device_id_of(sender)] = available_kw
+        self._forecaster.observe(household_kw, pv_available_kw)
+
+    def _forecast(self, span: Span) -> Forecast:
+        household_kw, pv_kw = self._forecaster.predict(
+            self.timeline.slot_at(span.start), span.slots
+        )
+        return Forecast(
+            span=span,
+            household_kw=phase_series(household_kw),
+            pv_available_kw={pv_id: kw.round(6).tolist() for pv_id, kw in pv_kw.items()},
+        )

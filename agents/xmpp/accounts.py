@@ -1,0 +1,80 @@
+"""Where the server is, and which account each agent has on it."""
+
+import ipaddress
+import os
+import secrets
+import string
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Self
+from urllib.parse import urlsplit
+
+from sgam.errors import InputError
+
+PASSWORD_VARIABLE = "SGAM_XMPP_PASSWORD"
+_DEFAULT_PORT = 5222
+_SAFE_IN_A_NAME = frozenset((string.ascii_lowercase + string.digits + "-_").encode())
+
+
+@dataclass(frozen=True)
+class Server:
+    host: str
+    port: int
+    domain: str
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        if "@" in text:  # not repeated in the message: it may hold a password
+            raise InputError(
+                f"--server: write HOST or HOST:PORT. Put a password in {PASSWORD_VARIABLE}."
+            )
+        try:
+            parts = urlsplit(f"//{text}")
+            if (
+                parts.hostname
+                and not parts.path
+                and parts.hostname.encode("idna")
+                and " " not in text
+            ):
+                return cls(parts.hostname, parts.port or _DEFAULT_PORT, parts.hostname)
+        except ValueError:
+            pass
+        raise InputError(f"--server {text}: write HOST or HOST:PORT, such as localhost:5222.")
+
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host == "localhost"
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+
+@dataclass(frozen=True)
+class Accounts:
+    names: dict[str, str]  # by the agent's address
+    password: str = field(repr=False)
+    register: bool  # the agents make their accounts, and remove them afterwards
+
+    @classmethod
+    def for_one_run(cls, agents: Iterable[str], *, register: bool) -> Self:
+        """Names and a password that no other run shares."""
+        run = secrets.token_hex(4)
+        names = {agent: f"{run}.{_account_name(agent)}" for agent in agents}
+        return cls(names, secrets.token_urlsafe(24), register)
+
+    @classmethod
+    def on_outside_server(cls, agents: Iterable[str]) -> Self:
+        if password := os.environ.get(PASSWORD_VARIABLE):
+            return cls({agent: _account_name(agent) for agent in agents}, password, register=False)
+        return cls.for_one_run(agents, register=True)
+
+
+def _account_name(agent: str) -> str:
+    """`ev:Zoë` is `ev.%5ao%c3%ab`: XMPP folds case, and forbids many characters in a name."""
+    return ".".join(
+        "".join(chr(byte) if byte in _SAFE_IN_A_NAME else f"%{byte:02x}" for byte in part.encode())
+        for part in agent.split(":", 1)
+    )

@@ -1,0 +1,163 @@
+"""A SPADE agent whose every message crosses the server. Only this uses SPADE's internals."""
+
+import asyncio
+import ssl
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from slixmpp import ClientXMPP
+from slixmpp.exceptions import XMPPError
+from spade.agent import Agent
+from spade.behaviour import CyclicBehaviour
+from spade.message import Message
+from spade.presence import PresenceManager
+from spade.trace import TraceStore
+
+from agents.xmpp.accounts import PASSWORD_VARIABLE, Server
+from sgam.errors import SgamError
+
+_LOGIN_TIMEOUT_S = 20
+_LOGOUT_TIMEOUT_S = 1
+
+
+class WireError(SgamError):
+    """The XMPP server cannot be reached or used."""
+
+
+class WireOnly:
+    """Stands in for SPADE's container, which would hand messages over inside the process."""
+
+    async def send(self, message: Message, behaviour: CyclicBehaviour) -> None:
+        await behaviour._xmpp_send(message)
+
+
+class _Mailbox(CyclicBehaviour):
+    async def run(self) -> None:
+        # `receive()` spins without a timeout, and with one it polls.
+        if (message := await self.queue.get()) is not None:
+            self.agent.received(message)
+
+    def kill(self, exit_code: Any = None) -> None:
+        super().kill(exit_code)
+        self.queue.put_nowait(None)  # a behaviour swallows cancellation, so wake it instead
+
+
+@cache
+def _tls_context(*, verify: bool) -> ssl.SSLContext:
+    """Shared, since loading the system's certificates takes longer than a login."""
+    if verify:
+        return ssl.create_default_context()
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    return context
+
+
+class WiredAgent(Agent):
+    def __init__(self, server: Server, name: str, password: str) -> None:
+        super().__init__(f"{name}@{server.domain}", password, server.port)
+        self._server = server
+        self._registered = self._leaving = False
+        self.container.unregister(str(self.jid))
+        self.set_container(WireOnly())
+        # The container is a singleton, and keeps the loop of an earlier run.
+        self.set_loop(asyncio.get_running_loop())
+        self.traces = TraceStore(size=0)
+        self._mailbox = _Mailbox()
+        self.add_behaviour(self._mailbox)
+
+    def received(self, message: Message) -> None:
+        raise NotImplementedError
+
+    def failed(self, error: BaseException) -> None:
+        raise NotImplementedError
+
+    async def transmit(self, message: Message) -> None:
+        await self._mailbox.send(message)
+
+    async def _async_start(self, auto_register: bool = True) -> None:
+        """SPADE's own start retries for ever, trusts any certificate, and returns too early."""
+        self.client = self._new_client(register=auto_register)
+        self.presence = PresenceManager(agent=self, approve_all=False)
+        try:
+            async with asyncio.timeout(_LOGIN_TIMEOUT_S):
+                await self._log_in()
+                self.client.send_presence()
+                # Until a round trip ends, the server may drop what is sent to this agent.
+                await self.client.get_roster()
+        except (TimeoutError, XMPPError):
+            raise self._unusable("does not complete a login. Is it an XMPP server?") from None
+        self.client.add_event_handler("message", self._message_received)
+        self.client.add_event_handler("message_error", self._bounced)
+        self.client.add_event_handler("disconnected", self._disconnected)
+        self._alive.set()
+        self._mailbox.start()
+
+    def _new_client(self, *, register: bool) -> ClientXMPP:
+        local = self._server.is_loopback
+        client = ClientXMPP(
+            self.jid,
+            self.password,
+            ssl_context=_tls_context(verify=not local),
+            plugin_config={
+                "feature_mechanisms": {"unencrypted_plain": local, "unencrypted_scram": local}
+            },
+        )
+        client.enable_direct_tls = False
+        if register:
+            client.register_plugin("xep_0077")
+            client.add_event_handler("register", self._register)
+        return client
+
+    async def _log_in(self) -> None:
+        outcome: asyncio.Future[str | None] = self.loop.create_future()
+        problems = {
+            "session_start": None,
+            "connection_failed": "cannot be reached. Is it running?",
+            "ssl_invalid_chain": "has a certificate that this machine does not trust. "
+            "Name its authority's file in SSL_CERT_FILE.",
+            "failed_all_auth": f"refuses the login of {self.jid}. Allow in-band registration, "
+            f"or make the accounts and set {PASSWORD_VARIABLE}.",
+            "stream_error": f"ends the stream. Does it serve the domain {self._server.domain}?",
+            "disconnected": "closes the connection during the login. Does it offer TLS?",
+        }
+        for event, problem in problems.items():
+            self.client.add_event_handler(
+                event, lambda _, problem=problem: outcome.done() or outcome.set_result(problem)
+            )
+        self.client.connect(host=self._server.host, port=self._server.port)
+        if problem := await outcome:
+            raise self._unusable(problem)
+
+    async def _register(self, _form: Any) -> None:
+        if not self._server.is_loopback and "starttls" not in self.client.features:
+            return  # never send the password in the clear; the login then fails and says so
+        request = self.client.Iq(stype="set")
+        request["register"]["username"] = self.jid.user
+        request["register"]["password"] = self.password
+        with suppress(XMPPError):
+            await request.send()
+            self._registered = True
+
+    async def _async_stop(self) -> None:
+        self._leaving = True
+        self._mailbox.kill()
+        if self.client is None:
+            return
+        self.client.cancel_connection_attempt()
+        if self._registered and self.client.is_connected():
+            with suppress(XMPPError):
+                await self.client["xep_0077"].cancel_registration(timeout=_LOGOUT_TIMEOUT_S)
+        await self.client.disconnect(wait=_LOGOUT_TIMEOUT_S)
+        self._alive.clear()
+
+    def _bounced(self, stanza: Any) -> None:
+        condition = stanza["error"]["condition"]
+        self.failed(self._unusable(f"could not deliver to {stanza['from']}: {condition}."))
+
+    def _disconnected(self, _reason: Any) -> None:
+        if not self._leaving:
+            self.failed(self._unusable(f"has dropped the connection of {self.jid}."))
+
+    def _unusable(self, problem: str) -> WireError:
+        return WireError(f"The XMPP server at {self._server} {problem}")

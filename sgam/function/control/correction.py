@@ -1,0 +1,186 @@
+"""One slot's set-points: the plan, corrected against the meter so that every rule holds."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+
+from sgam.business.rules import broken_rules
+from sgam.business.tariff import Tariff
+from sgam.component.devices import Battery, Car, Pv, Reserve
+from sgam.component.quantities import IDLE_KW, TOLERANCE_KW, TOLERANCE_KWH, WIRINGS, Floats
+from sgam.component.schedule import Schedule
+from sgam.component.site import Site
+from sgam.component.timeline import Stay
+from sgam.errors import SolverError
+from sgam.function.control.course import Course
+from sgam.function.control.knowledge import Knowledge
+from sgam.function.planning.model import objective
+from sgam.function.planning.model.layout import Layout
+from sgam.function.planning.model.solving import solve, to_schedule
+from sgam.function.planning.model.variables import Switches, Variables
+from sgam.function.planning.problem import Options, Problem
+
+# What it costs to move a kW from where it is wanted. The cheapest gives way first.
+_CATCHING_UP = 0.3
+_BATTERY = 0.5
+_PV = 1.0
+_PLANNED_CHARGING = 3.0
+_NEW_PEAK = 5.0
+_RUNNING_BLOCK = 50.0
+_BATTERY_FLOOR = 1e4
+
+
+def set_points(
+    knowledge: Knowledge, course: Course, refused: Collection[str], options: Options
+) -> Schedule:
+    """A schedule of one slot. A device that it leaves out is to be idle."""
+    return _Correction(knowledge, course, refused).schedule(options)
+
+
+class _Correction:
+    def __init__(self, knowledge: Knowledge, course: Course, refused: Collection[str]) -> None:
+        self.course, self.hours = course, course.hours
+        self.step = step = knowledge.slot - course.first_slot
+        planned, tariff = course.problem.site, course.problem.tariff
+        self.planned_kw = {i: float(kw[step]) for i, kw in course.schedule.power_kw.items()}
+        self.site = Site(
+            timeline=planned.timeline.window(step, 1),
+            limits=planned.limits.window(step, 1),
+            household_kw=knowledge.household_kw[:, None],
+            pv=tuple(
+                replace(pv, available_kw=np.array([knowledge.pv[pv.id].available_kw]))
+                for pv in planned.pv
+                if pv.id not in refused
+            ),
+            batteries=tuple(
+                self._battery_now(battery, knowledge.batteries[battery.id])
+                for battery in planned.batteries
+                if battery.id not in refused
+            ),
+            # A car that the plan has idle stays so: that keeps sockets, blocks and delays right.
+            cars=tuple(
+                self._car_now(car, knowledge.cars[car.id])
+                for car in planned.cars
+                if self.planned_kw[car.id]
+                and car.id in knowledge.plugged_in
+                and car.id not in refused
+            ),
+        )
+        peak_kw = max(tariff.demand_above_kw, knowledge.peak_kw, float(course.net_kw.max()))
+        self.paid_peak_kw = peak_kw if tariff.demand_price_per_kw else np.inf
+        errors_kw = [
+            *(knowledge.household_kw - planned.household_kw[:, step]),
+            *(knowledge.pv[pv.id].available_kw - pv.available_kw[step] for pv in planned.pv),
+        ]
+        self.as_forecast = max(map(abs, errors_kw)) < TOLERANCE_KW / 10
+
+    def schedule(self, options: Options) -> Schedule:
+        wanted = self._wanted()
+        net_kw = self.site.connection.net_kw(wanted.devices_kw())[0]
+        if not broken_rules(self.site, wanted) and net_kw <= self.paid_peak_kw + TOLERANCE_KW:
+            return wanted
+        return self._nearest_valid(wanted, options)
+
+    def _battery_now(self, planned: Battery, now: Battery) -> Battery:
+        floor_kwh = planned.reserve.stored_kwh[self.step] if planned.reserve else now.lowest_kwh
+        floor_kwh = min(floor_kwh, self.course.stored_kwh[now.id][self.step + 1])
+        reserve = Reserve(np.array([floor_kwh]), _BATTERY_FLOOR / self.hours)
+        return replace(now, final_kwh=0.0, reserve=reserve)
+
+    def _car_now(self, planned: Car, now: Car) -> Car:
+        planned_kw = self.planned_kw[now.id]
+        car = replace(
+            now,
+            phase=WIRINGS[self.course.schedule.wiring[now.id][self.step]],
+            stay=Stay(0, 1, 1),
+            target_kwh=planned.target_kwh,
+            max_discharge_kw=max(0.0, -planned_kw),
+        )
+        return car if planned_kw > 0 else replace(car, max_charge_kw=0.0, min_charge_kw=0.0)
+
+    def _wanted(self) -> Schedule:
+        """The plan, with cars catching up and batteries taking the forecast's error."""
+        wanted = Schedule.idle(self.site)
+        for pv in self.site.pv:
+            wanted.power_kw[pv.id][0] = self._pv_kw(pv)
+        for car in self.site.cars:
+            wanted.power_kw[car.id][0] = self._car_kw(car)
+        for battery in self.site.batteries:
+            wanted.power_kw[battery.id][0] = self._battery_kw(battery, self.planned_kw[battery.id])
+        if not self.as_forecast:
+            for battery in self.site.batteries:
+                power_kw = wanted.power_kw[battery.id]
+                power_kw[0] = self._battery_kw(battery, power_kw[0] - self._meter_error_kw(wanted))
+            if self.course.problem.tariff.sell_per_kwh[self.step] < 0:
+                for pv in self.site.pv:
+                    power_kw = wanted.power_kw[pv.id]
+                    power_kw[0] = min(0.0, power_kw[0] - min(0.0, self._meter_error_kw(wanted)))
+        return wanted
+
+    def _meter_error_kw(self, wanted: Schedule) -> float:
+        """How far the meter would run the other way than planned, or move where it was to rest."""
+        planned_kw = self.course.net_kw[self.step]
+        net_kw = float(self.site.connection.net_kw(wanted.devices_kw())[0])
+        return 0.0 if abs(planned_kw) > IDLE_KW and planned_kw * net_kw > 0 else net_kw
+
+    def _pv_kw(self, pv: Pv) -> float:
+        paid_to_import = self.course.problem.tariff.buy_per_kwh[self.step] < 0
+        cap_kw = self.planned_kw[pv.id] if self.as_forecast or paid_to_import else -np.inf
+        return max(cap_kw, -float(pv.available_kw[0]))
+
+    def _battery_kw(self, battery: Battery, power_kw: float) -> float:
+        floor_kwh = battery.reserve.stored_kwh[0] if battery.reserve else battery.lowest_kwh
+        floor_kw = battery.power_for_kw(floor_kwh - battery.stored_kwh, self.hours)
+        range_kw = battery.power_range_kw(battery.stored_kwh, self.hours)
+        return float(np.clip(max(power_kw, floor_kw), *range_kw))
+
+    def _car_kw(self, car: Car) -> float:
+        power_kw, path_kwh = self.planned_kw[car.id], self.course.stored_kwh[car.id]
+        least_kw, most_kw = car.power_range_kw(car.stored_kwh, self.hours)
+        if power_kw < 0:
+            return max(power_kw, least_kw)
+        owed_kwh = path_kwh[self.step] - car.stored_kwh
+        price = self.course.problem.tariff.buy_per_kwh[self.step]
+        if not self.as_forecast and price < car.shortfall_cost_per_kwh * car.efficiency:
+            owed_kwh += max(0.0, car.target_kwh - path_kwh[-1])
+        if abs(owed_kwh) > TOLERANCE_KWH / 10:
+            power_kw += owed_kwh / car.efficiency / self.hours
+        if most_kw < car.least_charge_kw - TOLERANCE_KW / 10:
+            return 0.0
+        return float(min(max(power_kw, car.least_charge_kw), most_kw))
+
+    def _nearest_valid(self, wanted: Schedule, options: Options) -> Schedule:
+        wanted_kw = {device_id: kw[0] for device_id, kw in wanted.power_kw.items()}
+
+        def distance(layout: Layout, x: Variables) -> objective.Cost:
+            power_kw = x.charge_kw - x.discharge_kw
+            unit_kw: Floats = layout.by_cell(lambda unit: wanted_kw[unit.id])
+            kept_kw = np.minimum(unit_kw, layout.by_cell(lambda unit: self.planned_kw[unit.id]))
+            is_car = layout.car_cells(lambda _: True)
+            keeping = np.where(layout.in_block, _RUNNING_BLOCK, _PLANNED_CHARGING) * is_car
+            pv_kw = np.array([-wanted_kw[pv.id] for pv in self.site.pv])
+            off_kw, cut_kw = (cp.Variable(layout.cells, nonneg=True) for _ in range(2))
+            pv_off_kw = cp.Variable(len(pv_kw), nonneg=True)
+            cost = np.where(is_car, _CATCHING_UP, _BATTERY) @ off_kw + keeping @ cut_kw
+            return cost + np.full(len(pv_kw), _PV) @ pv_off_kw, [
+                off_kw >= power_kw - unit_kw,
+                off_kw >= unit_kw - power_kw,
+                cut_kw >= kept_kw - power_kw,
+                pv_off_kw >= x.pv_kw - pv_kw,
+                pv_off_kw >= pv_kw - x.pv_kw,
+            ]
+
+        tariff = Tariff(
+            buy_per_kwh=np.zeros(1),
+            sell_per_kwh=np.zeros(1),
+            demand_price_per_kw=_NEW_PEAK if np.isfinite(self.paid_peak_kw) else 0.0,
+            demand_above_kw=self.paid_peak_kw,
+        )
+        layout = Layout(Problem(self.site, tariff))
+        terms = (distance, objective.demand, objective.reserves)
+        solution = solve(layout, Switches.open(layout, whole=True), Options(options.solver), terms)
+        if solution is None:
+            raise SolverError(f"The solver {options.solver} found no set-points.")
+        return to_schedule(layout, solution)

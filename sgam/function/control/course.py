@@ -1,0 +1,60 @@
+"""The plan in force, and when reality has left it far enough to plan again."""
+
+import numpy as np
+
+from sgam.component.quantities import IDLE_KW, TOLERANCE_KWH, Floats
+from sgam.component.schedule import Schedule
+from sgam.function.control.knowledge import Knowledge
+from sgam.function.planning.problem import Problem
+
+_HORIZON_USED = 1 / 3
+_LEAST_FORECAST_DRIFT_KWH = 2.0
+_FORECAST_DRIFT_HOURS = 0.5  # of the site's mean load and PV
+_BATTERY_DRIFT_SOC = 0.15
+_CAR_BEHIND_KWH = 0.5
+_CAR_AHEAD_KWH = 2.0
+
+
+class Course:
+    def __init__(self, first_slot: int, problem: Problem, schedule: Schedule, basis: str) -> None:
+        self.first_slot, self.problem, self.schedule = first_slot, problem, schedule
+        self.basis = basis  # the id of the proposal that the DSO accepted
+        site = problem.site
+        self.hours = site.timeline.step_hours
+        self.net_kw = site.connection.net_kw(schedule.devices_kw())
+        # Stored energy at each slot's start, and at the last one's end.
+        self.stored_kwh: dict[str, Floats] = {
+            each.id: np.insert(
+                each.path_kwh(schedule.power_kw[each.id], self.hours), 0, each.stored_kwh
+            )
+            for each in site.storages
+        }
+        pv_kw = sum((pv.available_kw for pv in site.pv), np.zeros(site.timeline.slots))
+        self._expected_kw = site.household_kw.sum(axis=0) - pv_kw
+        size_kw = float((np.abs(site.household_kw).sum(axis=0) + pv_kw).mean())
+        self._allowed_drift_kwh = max(_LEAST_FORECAST_DRIFT_KWH, _FORECAST_DRIFT_HOURS * size_kw)
+        self._drift_kwh = 0.0
+
+    def review(self, knowledge: Knowledge) -> str | None:
+        """Compare one more slot with the plan. Returns the reason to plan again, if any."""
+        step, slots = knowledge.slot - self.first_slot, self.schedule.slots
+        if self.first_slot + slots < knowledge.timeline.slots and step >= _HORIZON_USED * slots:
+            return "the horizon has moved on"
+        pv_kw = sum(status.available_kw for status in knowledge.pv.values())
+        surprise_kw = knowledge.household_kw.sum() - pv_kw - self._expected_kw[step]
+        self._drift_kwh += surprise_kw * self.hours
+        if abs(self._drift_kwh) > self._allowed_drift_kwh:
+            return "load and PV have left their forecast"
+        for battery in knowledge.batteries.values():
+            drift_kwh = abs(battery.stored_kwh - self.stored_kwh[battery.id][step])
+            if drift_kwh > _BATTERY_DRIFT_SOC * battery.capacity_kwh:
+                return f"{battery.id} has left its planned charge"
+        for car in knowledge.cars.values():
+            if car.id in self.stored_kwh:
+                behind_kwh = self.stored_kwh[car.id][step] - car.stored_kwh
+                charges_on = (self.schedule.power_kw[car.id][step:] > IDLE_KW).any()
+                if behind_kwh > (_CAR_BEHIND_KWH if charges_on else TOLERANCE_KWH):
+                    return f"{car.id} is behind its plan"
+                if behind_kwh < -_CAR_AHEAD_KWH:
+                    return f"{car.id} is ahead of its plan"
+        return None

@@ -1,0 +1,28 @@
+"""Planning as the controller does it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sgam.component.schedule import Schedule
+from sgam.function.planning.problem import Options, Problem, Strategy
+
+_GAP_ON_FORECASTS = 5e-3  # a forecast is off by far more
+_COST_OF_WAITING = 1e-4  # a kWh, over the whole horizon
+
+
+class Planner:
+    def __init__(self, strategy: Strategy, options: Options, *, foresight: bool) -> None:
+        self._strategy, self.foresight = strategy, foresight
+        on_forecasts = replace(options, gap=_GAP_ON_FORECASTS, exhaustive=False)
+        self.options = options if foresight else on_forecasts
+
+    def schedule(self, problem: Problem) -> Schedule:
+        if not self.foresight:
+            # At equal prices buy early: that leaves room for cars not yet known.
+            tariff = problem.tariff
+            tilt = np.linspace(0, _COST_OF_WAITING, len(tariff.buy_per_kwh))
+            problem = replace(
+                problem, tariff=replace(tariff, buy_per_kwh=tariff.buy_per_kwh + tilt)
+            )
+        return self._strategy(problem, self.options).schedule

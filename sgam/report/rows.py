@@ -1,0 +1,32 @@
+"""A whole schedule as the rows of schedule.csv."""
+
+from collections.abc import Iterator
+
+from sgam.component.devices import Car, Device
+from sgam.component.quantities import WIRINGS
+from sgam.component.schedule import Schedule
+from sgam.component.site import Site
+from sgam.report.folder import Row
+
+
+def rows_by_slot(site: Site, schedule: Schedule) -> Iterator[list[Row]]:
+    hours = site.timeline.step_hours
+    soc = {
+        each.id: each.path_kwh(schedule.power_kw[each.id], hours) / each.capacity_kwh
+        for each in site.storages
+    }
+    usual_phase = {each.id: schedule.wirings_used(each.id)[:1] for each in site.devices}
+
+    def row(device: Device, slot: int) -> Row:
+        power_kw = float(schedule.power_kw[device.id][slot])
+        phase = WIRINGS[schedule.wiring[device.id][slot]]
+        if not power_kw and usual_phase[device.id]:
+            phase = usual_phase[device.id][0]
+        return Row(device.id, phase, power_kw, soc[device.id][slot] if device.id in soc else None)
+
+    for slot in range(schedule.slots):
+        yield [
+            row(device, slot)
+            for device in site.devices
+            if not isinstance(device, Car) or device.stay.first <= slot < device.stay.end
+        ]

@@ -1,0 +1,37 @@
+"""The unit of a column, from its heading or from the scenario. Never guessed from size."""
+
+import re
+from typing import Literal, NamedTuple
+
+
+class Unit(NamedTuple):
+    name: str
+    kind: Literal["price", "power", "energy"]  # energy: in each row's interval
+    factor: float  # to money a kWh, kW or kWh
+
+
+_PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3}
+_EDGE = r"(?<![a-zäöüé]){}(?![a-zäöüé])"
+_HUNDREDTHS = re.compile(
+    _EDGE.format(r"(?:c|ct|cts|(?:euro)?cents?|p|pence|rp|rappen|öre|øre|ore)") + "|¢"
+)
+_MONEY = re.compile(_EDGE.format(r"(?:eur|euro|usd|gbp|chf|dkk|sek|nok|pln|czk)") + "|[€$£]")
+_PER = re.compile(r"(?:/|per)[ _]?([km])wh(?![a-z])")
+_AMOUNT = re.compile(_EDGE.format(r"([km]?)w(h?)"))
+
+
+def unit_in(text: str) -> Unit | None:
+    """Reads `EUR/MWh`, `Preis (ct/kWh)`, `load_kw` or `Active energy Wh (A)`."""
+    text = text.lower()
+    amounts = list(_AMOUNT.finditer(text))
+    if not amounts:
+        return None
+    prefix, hour = amounts[-1].groups()
+    name = f"{prefix.replace('m', 'M')}W{hour}"
+    hundredths = bool(_HUNDREDTHS.search(text[: amounts[-1].start()]))
+    if hour and (_PER.search(text) or _MONEY.search(text) or (hundredths and "c" in text)):
+        scale = 0.01 if hundredths else 1.0
+        return Unit(f"{'ct' if hundredths else 'money'}/{name}", "price", scale / _PREFIXES[prefix])
+    if "/" in text[amounts[-1].end() :][:1]:  # such as W/m2
+        return None
+    return Unit(name, "energy" if hour else "power", _PREFIXES[prefix])

@@ -1,4 +1,4 @@
-"""A SPADE agent whose every message crosses the server. Only this uses SPADE's internals."""
+"""A SPADE agent whose every message crosses the server. It and `stanza` use SPADE's internals."""
 
 import asyncio
 import ssl
@@ -15,6 +15,7 @@ from spade.presence import PresenceManager
 from spade.trace import TraceStore
 
 from agents.xmpp.accounts import PASSWORD_VARIABLE, Server
+from agents.xmpp.stanza import to_xml
 from sgam.errors import SgamError
 
 _LOGIN_TIMEOUT_S = 20
@@ -29,7 +30,7 @@ class WireOnly:
     """Stands in for SPADE's container, which would hand messages over inside the process."""
 
     async def send(self, message: Message, behaviour: CyclicBehaviour) -> None:
-        await behaviour._xmpp_send(message)
+        behaviour.agent.client.send_raw(to_xml(message))
 
 
 class _Mailbox(CyclicBehaviour):

@@ -8,7 +8,7 @@ from sgam.component.schedule import Schedule
 from sgam.function.planning.problem import Options, Problem, Strategy
 
 _GAP_ON_FORECASTS = 5e-3  # a forecast is off by far more
-_COST_OF_WAITING = 1e-4  # a kWh, over the whole horizon
+_COST_OF_WAITING = 5e-4  # a kWh, over the whole horizon
 
 
 class Planner:
@@ -19,10 +19,9 @@ class Planner:
 
     def schedule(self, problem: Problem) -> Schedule:
         if not self.foresight:
-            # At equal prices buy early: that leaves room for cars not yet known.
+            # At equal prices buy early and sell late: cars not yet known may need room and energy.
             tariff = problem.tariff
             tilt = np.linspace(0, _COST_OF_WAITING, len(tariff.buy_per_kwh))
-            problem = replace(
-                problem, tariff=replace(tariff, buy_per_kwh=tariff.buy_per_kwh + tilt)
-            )
+            buy, sell = tariff.buy_per_kwh + tilt, tariff.sell_per_kwh + tilt
+            problem = replace(problem, tariff=replace(tariff, buy_per_kwh=buy, sell_per_kwh=sell))
         return self._strategy(problem, self.options).schedule

@@ -76,7 +76,8 @@ class Society:
     async def _unless_an_agent_fails(self, work: Coroutine[Any, Any, None]) -> None:
         task, failure = asyncio.ensure_future(work), self._network.failure
         try:
-            await asyncio.wait([task, failure], return_when=asyncio.FIRST_COMPLETED)
+            either: list[asyncio.Future[Any]] = [task, failure]
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
         finally:
             task.cancel()
         if failure.done():

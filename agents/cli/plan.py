@@ -26,10 +26,9 @@ def plan(
     from sgam.function.planning.problem import Options, Problem
     from sgam.function.planning.strategies import strategy_named
     from sgam.report import summary
-    from sgam.report.folder import RunFolder, new_default_folder, refuse_to_overwrite
+    from sgam.report.folder import RunFolder, refuse_to_overwrite
     from sgam.report.rows import rows_by_slot
     from sgam.scenario.loading import load_scenario
-    from sgam.scenario.resolved import resolved_yaml
 
     loaded = load_scenario(scenario)
     method, options = strategy_named(strategy), Options(checked_solver(solver))
@@ -52,10 +51,9 @@ def plan(
     terminal.refuse_missed_hard_targets(results, "The plan is refused: it misses a hard target.")
 
     heading = summary.heading(loaded, "plan", strategy, options.solver)
-    path = out or new_default_folder(loaded.name)
-    with RunFolder(path, resolved_yaml(loaded), heading, force=force) as folder:
+    with RunFolder(out, loaded, heading, force=force) as folder:
         for slot, rows in enumerate(rows_by_slot(loaded.site, made.schedule)):
             folder.write_step(loaded.site.timeline.time(slot), rows)
         finished = folder.finish(results)
-    terminal.show_result(finished, path)
+    terminal.show_result(finished, folder.path)
     terminal.refuse_broken_rules(finished)

@@ -38,7 +38,7 @@ def run(
     from agents.xmpp.accounts import Accounts, Server
     from agents.xmpp.embedded import EmbeddedServer
     from sgam.communication.addresses import CLOCK
-    from sgam.report.folder import RunFolder, new_default_folder, refuse_to_overwrite
+    from sgam.report.folder import RunFolder, refuse_to_overwrite
     from sgam.scenario.loading import load_scenario
 
     loaded = load_scenario(scenario)
@@ -63,29 +63,29 @@ def run(
         from sgam.function.planning.problem import Options
         from sgam.function.planning.strategies import strategy_named
         from sgam.report import summary
-        from sgam.scenario.resolved import resolved_yaml
 
         options = Options(checked_solver(solver))
         planner = Planner(strategy_named(strategy), options, foresight=foresight)
         address = outside or embedded.address()
         heading = summary.heading(loaded, "run", strategy, options.solver)
         heading |= {"foresight": foresight, "agents": agents}
-        path = out or new_default_folder(loaded.name)
-        with RunFolder(path, resolved_yaml(loaded), heading, force=force) as folder:
+        with RunFolder(out, loaded, heading, force=force) as folder:
             try:
                 done, figures = run_to_end(
                     simulate(loaded, planner, address, accounts, folder, advance)
                 )
             except KeyboardInterrupt:
-                terminal.show_notes([f"Stopped. The finished steps are in {path}"])
+                if folder.messages:
+                    terminal.show_notes(
+                        [f"Stopped. {folder.steps_done} steps are in {folder.path}"]
+                    )
                 raise
             stack.close()
             if not outside:
                 figures["messages_relayed"] = embedded.messages_relayed
             finished = folder.finish(summary.results(loaded, done) | figures)
-    terminal.show_result(finished, path)
-    terminal.say(
-        f"Check its {folder.messages:,} messages: sgam trace check {shlex.quote(str(path))}"
-    )
+    terminal.show_result(finished, folder.path)
+    quoted = shlex.quote(str(folder.path))
+    terminal.say(f"Check its {folder.messages:,} messages: sgam trace check {quoted}")
     terminal.refuse_missed_hard_targets(finished, "The run has missed a hard target.")
     terminal.refuse_broken_rules(finished)

@@ -1,6 +1,7 @@
 """Starts and stops the embedded XMPP server, which runs in a process of its own."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -35,6 +36,7 @@ class EmbeddedServer:
                 stdout=subprocess.PIPE,
                 stderr=log,
                 text=True,
+                env=os.environ | {"TMPDIR": folder},
                 start_new_session=True,  # Ctrl-C is for us to pass on, after the agents left
             )
         self._cleanup.callback(self._stop)

@@ -3,9 +3,11 @@
 import asyncio
 import ssl
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
+from pyjabber.plugins.xep_0363 import upload_server
 from slixmpp import ClientXMPP
 from slixmpp.exceptions import XMPPError
 from spade.agent import Agent
@@ -17,6 +19,10 @@ from spade.trace import TraceStore
 from agents.xmpp.accounts import PASSWORD_VARIABLE, Server
 from agents.xmpp.stanza import to_xml
 from sgam.errors import SgamError
+
+# Importing SPADE makes this folder for uploads, which nothing uses or removes.
+with suppress(OSError):
+    Path(upload_server.TEMP_DIR).rmdir()
 
 _LOGIN_TIMEOUT_S = 20
 _LOGOUT_TIMEOUT_S = 1
@@ -122,10 +128,13 @@ class WiredAgent(Agent):
             "stream_error": f"ends the stream. Does it serve the domain {self._server.domain}?",
             "disconnected": "closes the connection during the login. Does it offer TLS?",
         }
+
+        def settle(problem: str | None, _event: Any) -> None:
+            if not outcome.done():
+                outcome.set_result(problem)
+
         for event, problem in problems.items():
-            self.client.add_event_handler(
-                event, lambda _, problem=problem: outcome.done() or outcome.set_result(problem)
-            )
+            self.client.add_event_handler(event, partial(settle, problem))
         self.client.connect(host=self._server.host, port=self._server.port)
         if problem := await outcome:
             raise self._unusable(problem)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from datetime import datetime
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 from types import TracebackType
@@ -15,6 +16,9 @@ from sgam.communication.envelope import Envelope
 from sgam.communication.trace import to_line
 from sgam.component.quantities import Wiring
 from sgam.errors import InputError
+from sgam.scenario.loading import Scenario
+from sgam.scenario.resolved import resolved_yaml
+from sgam.scenario.text import read_text
 
 FOLDER_VERSION = 1
 SCHEDULE = "schedule.csv"
@@ -41,7 +45,7 @@ def refuse_to_overwrite(path: Path, *, force: bool) -> None:
         )
 
 
-def new_default_folder(scenario_name: str) -> Path:
+def _new_default_folder(scenario_name: str) -> Path:
     name = re.sub(r"[^\w-]+", "-", scenario_name).strip("-")[:40] or "run"
     stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
     for number in count(1):
@@ -55,7 +59,7 @@ def new_default_folder(scenario_name: str) -> Path:
 
 def read_summary(path: Path) -> dict[str, Any]:
     try:
-        summary = json.loads(path.read_text(encoding="utf-8-sig"))
+        summary = json.loads(read_text(path))
     except ValueError:
         summary = None
     if not isinstance(summary, dict):
@@ -67,29 +71,33 @@ def read_summary(path: Path) -> dict[str, Any]:
             f"{path}: has format version {summary['version']}, and this sgam reads "
             f"{FOLDER_VERSION}. Upgrade sgam."
         )
+    agents = summary.get("agents", [])
+    if not (isinstance(agents, list) and all(isinstance(agent, str) for agent in agents)):
+        raise InputError(
+            f"{path}: `agents` is no list of addresses. Restore it, or remove the key."
+        )
     return summary
 
 
 class RunFolder:
-    """Each finished step is on disk, and summary.json says how the run ended."""
+    """Each finished step is on disk, and summary.json says how the run ended.
+
+    Nothing is made or replaced before the first write, so a run that cannot start leaves all as
+    it was.
+    """
 
     def __init__(
-        self, path: Path, scenario_yaml: str, heading: dict[str, Any], *, force: bool
+        self, out: Path | None, scenario: Scenario, heading: dict[str, Any], *, force: bool
     ) -> None:
-        self.path = path
-        self.messages = 0
+        self.messages = self.steps_done = 0
+        self._out, self._scenario, self._force = out, scenario, force
         self._summary = {"version": FOLDER_VERSION, "status": "running", **heading}
-        self._steps_done = 0
-        self._files = ExitStack()
-        self._trace: IO[str] | None = None
-        path.mkdir(parents=True, exist_ok=True)
-        for name in _FILES if force else ():
-            (path / name).unlink(missing_ok=True)
-        self._schedule = self._create(SCHEDULE)
-        self._rows = csv.writer(self._schedule, lineterminator="\n")
-        self._rows.writerow(["time", *Row._fields])
-        (path / SCENARIO).write_text(scenario_yaml, encoding="utf-8")
-        self._write_summary()
+        self._closing = ExitStack()
+        self._files: dict[str, IO[str]] = {}
+
+    @cached_property
+    def path(self) -> Path:
+        return self._out or _new_default_folder(self._scenario.name)
 
     def __enter__(self) -> Self:
         return self
@@ -100,20 +108,20 @@ class RunFolder:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        self._files.close()
+        self._closing.close()
         if self._summary["status"] == "running":
             ending = {"status": "failed", "error": str(error)}
             self._summary |= {"status": "interrupted"} if kind is KeyboardInterrupt else ending
-        self._summary["steps_done"] = self._steps_done
-        self._write_summary()
+        if self._files:
+            self._summary["steps_done"] = self.steps_done
+            self._write_summary()
 
     def write_message(self, message: Envelope) -> None:
-        self._trace = self._trace or self._create(TRACE)
-        self._trace.write(to_line(message))
+        self._file(TRACE).write(to_line(message))
         self.messages += 1
 
     def write_step(self, time: datetime, rows: Iterable[Row]) -> None:
-        self._rows.writerows(
+        csv.writer(self._file(SCHEDULE), lineterminator="\n").writerows(
             (
                 time.isoformat(),
                 _as_text(row.device),
@@ -123,18 +131,34 @@ class RunFolder:
             )
             for row in rows
         )
-        self._steps_done += 1
-        if self._trace:
-            self._trace.flush()
-        self._schedule.flush()
+        self.steps_done += 1
+        for file in reversed(self._files.values()):  # a step's messages before its rows
+            file.flush()
 
     def finish(self, results: dict[str, Any]) -> dict[str, Any]:
         self._summary |= {"status": "done", **results}
         return self._summary
 
+    def _file(self, name: str) -> IO[str]:
+        if not self._files:
+            self._begin()
+        return self._files.get(name) or self._create(name)
+
+    def _begin(self) -> None:
+        self.path.mkdir(parents=True, exist_ok=True)
+        for name in _FILES if self._force else ():
+            (self.path / name).unlink(missing_ok=True)
+        print("time", *Row._fields, sep=",", file=self._create(SCHEDULE), flush=True)
+        (self.path / SCENARIO).write_text(resolved_yaml(self._scenario), encoding="utf-8")
+        self._write_summary()
+
     def _create(self, name: str) -> IO[str]:
         # "x": of two runs that race for one folder, the second stops here.
-        return self._files.enter_context((self.path / name).open("x", encoding="utf-8", newline=""))
+        path = self.path / name
+        self._files[name] = self._closing.enter_context(
+            path.open("x", encoding="utf-8", newline="")
+        )
+        return self._files[name]
 
     def _write_summary(self) -> None:
         draft = self.path / f".{SUMMARY}.tmp"

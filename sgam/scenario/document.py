@@ -87,8 +87,9 @@ class Document:
                 anchored[anchor] = values - before
             values += 1
             if len(opened) > MAX_DEPTH or values > MAX_VALUES:
+                line = event.start_mark.line + 1 if event.start_mark else 1
                 raise InputError(
-                    f"{self.path}:{event.start_mark.line + 1}: nests deeper than {MAX_DEPTH} "
+                    f"{self.path}:{line}: nests deeper than {MAX_DEPTH} "
                     f"levels or expands to more than {MAX_VALUES:,} values. "
                     "Remove the nested aliases, and keep long series in CSV files."
                 )

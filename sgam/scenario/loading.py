@@ -101,7 +101,7 @@ class _Builder:
         slots = hours * 60 / minutes
         if slots > MAX_SLOTS or hours > 24 * 366 * 100:
             self._refuse(["hours"], f"is too long: at most {MAX_SLOTS:,} slots. Shorten it.")
-        elif minutes % 1 or minutes > 1440:
+        elif not minutes.is_integer() or minutes > 1440:
             self._refuse(["step_minutes"], "must be whole minutes, from 1 to 1440.")
         elif abs(slots - round(slots)) > 1e-3 or round(slots) < 1:
             fitting = np.ceil(slots) * minutes / 60

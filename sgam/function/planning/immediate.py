@@ -5,7 +5,7 @@ PV gives all it can. Batteries store its surplus and cover imports. No price is 
 
 import numpy as np
 
-from sgam.component.devices import Battery, Car, Device
+from sgam.component.devices import Battery, Car, Device, Storage
 from sgam.component.quantities import IDLE_KW, SHARES, TOLERANCE_KW, wirings_for
 from sgam.component.schedule import Schedule
 from sgam.component.site import Site
@@ -48,14 +48,15 @@ class _Dispatcher:
             self.last_active |= {car.id: slot for car in cars if self._kw(car) > 0}
         return self.schedule
 
-    def _kw(self, device: Device) -> float:
+    def _kw(self, device: Device | Storage) -> float:
         return float(self.schedule.power_kw[device.id][self.slot])
 
     def _one_pass(self, cars: list[Car]) -> float:
-        moved_kw = self._use_pv()
-        for battery in self.site.batteries:
+        moved_kw = 0.0
+        for battery in self.site.batteries:  # first, since a final SoC is a rule
             if (needed_kw := self._floor_kw(battery)) > self._kw(battery):
-                moved_kw += self._move(battery, needed_kw) if needed_kw > 0 else 0
+                moved_kw += self._move(battery, needed_kw)
+        moved_kw += self._use_pv()
         free = np.inf if self.site.sockets is None else self.site.sockets
         free -= sum(self._kw(car) > 0 for car in cars)
         for car in cars:

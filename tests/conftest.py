@@ -1,0 +1,47 @@
+import itertools
+
+import pytest
+import yaml
+from hypothesis import HealthCheck, settings
+
+from agents.cli.run import run
+from sgam.scenario.loading import load_scenario
+from tests.helpers import Results
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(scenario):
+        path = tmp_path / "scenario.yaml"
+        text = scenario if isinstance(scenario, str) else yaml.safe_dump(scenario)
+        path.write_text(text, encoding="utf-8")
+        return path
+
+    return write
+
+
+@pytest.fixture
+def load(write):
+    return lambda scenario: load_scenario(write(scenario))
+
+
+@pytest.fixture
+def society(write, tmp_path):
+    """Runs a scenario in this process, over the embedded server."""
+    numbers = itertools.count()
+
+    def society(scenario, **options):
+        out = tmp_path / f"out-{next(numbers)}"
+        run(str(write(scenario)), out=out, **options)
+        return Results(out)
+
+    return society

@@ -1,6 +1,7 @@
 """A SPADE agent whose every message crosses the server. It and `stanza` use SPADE's internals."""
 
 import asyncio
+import logging
 import ssl
 from contextlib import suppress
 from functools import cache, partial
@@ -24,6 +25,9 @@ from sgam.errors import SgamError
 with suppress(OSError):
     Path(upload_server.TEMP_DIR).rmdir()
 
+# What matters of its complaints becomes a WireError; the rest would clutter the terminal.
+logging.getLogger("slixmpp").addHandler(logging.NullHandler())
+
 _LOGIN_TIMEOUT_S = 20
 _LOGOUT_TIMEOUT_S = 1
 
@@ -43,7 +47,10 @@ class _Mailbox(CyclicBehaviour):
     async def run(self) -> None:
         # `receive()` spins without a timeout, and with one it polls.
         if (message := await self.queue.get()) is not None:
-            self.agent.received(message)
+            try:
+                self.agent.received(message)
+            except Exception as error:  # SPADE would log it, and leave the agent deaf
+                self.agent.failed(error)
 
     def kill(self, exit_code: Any = None) -> None:
         super().kill(exit_code)
@@ -124,14 +131,15 @@ class WiredAgent(Agent):
             "ssl_invalid_chain": "has a certificate that this machine does not trust. "
             "Name its authority's file in SSL_CERT_FILE.",
             "failed_all_auth": f"refuses the login of {self.jid}. Allow in-band registration, "
-            f"or make the accounts and set {PASSWORD_VARIABLE}.",
+            f"or make the accounts and set {PASSWORD_VARIABLE}. Off loopback, it must offer TLS.",
             "stream_error": f"ends the stream. Does it serve the domain {self._server.domain}?",
             "disconnected": "closes the connection during the login. Does it offer TLS?",
         }
 
-        def settle(problem: str | None, _event: Any) -> None:
+        def settle(problem: str | None, cause: Any) -> None:
             if not outcome.done():
-                outcome.set_result(problem)
+                untrusted = isinstance(cause, ssl.SSLCertVerificationError)
+                outcome.set_result(problems["ssl_invalid_chain"] if untrusted else problem)
 
         for event, problem in problems.items():
             self.client.add_event_handler(event, partial(settle, problem))

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from sgam.errors import InputError
-from sgam.scenario.text import read_text
+from sgam.scenario.text import decode
 
 Key = Sequence[str | int]
 MAX_DEPTH = 20
@@ -41,7 +41,7 @@ for _tag, _pattern, _first in (
 class Document:
     def __init__(self, path: Path) -> None:
         self.path = path
-        text = read_text(path)
+        text, self.encoding = decode(path)
         loader = _Loader(text)
         try:
             self._check_size(text)

@@ -19,6 +19,7 @@ from sgam.scenario.document import Document, Key
 from sgam.scenario.fields import Series, suggestion
 from sgam.scenario.series import Quantity, on_slots
 from sgam.scenario.spec import BatterySpec, EvSpec, ScenarioSpec, StorageSpec
+from sgam.scenario.text import LAST_RESORT
 from sgam.scenario.validation import refusal, validate
 from sgam.shipped import shipped_scenarios
 
@@ -63,6 +64,8 @@ class _Builder:
     def scenario(self) -> Scenario:
         spec = self.spec
         self._check_ids()
+        if self.document.encoding == LAST_RESORT:
+            self._note([], "is not UTF-8, and was read as Windows-1252. Check its names.")
         evs = tuple(self._with_offsets(index, ev) for index, ev in enumerate(spec.evs))
         site = Site(
             timeline=self.timeline,

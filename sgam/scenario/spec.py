@@ -143,12 +143,12 @@ class EvSpec(StorageSpec):
 
 
 def _readable_version(value: Any) -> Any:
-    if value != SCENARIO_VERSION:
+    if str(value) != str(SCENARIO_VERSION):
         raise ValueError(
             f"this sgam reads format version {SCENARIO_VERSION}, not {value}. "
             f"Upgrade sgam, or write {SCENARIO_VERSION}."
         )
-    return value
+    return SCENARIO_VERSION
 
 
 class ScenarioSpec(Section):

@@ -13,21 +13,26 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+LAST_RESORT = "cp1252"
 
 
 def read_text(path: Path) -> str:
-    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252. Lines end in \\n."""
+    return decode(path)[0]
+
+
+def decode(path: Path) -> tuple[str, str]:
+    """The text, its lines ending in \\n, and its encoding: as marked, or UTF-8, or Windows-1252."""
     try:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
-    for encoding in _marked_encoding(data) or ["utf-8", "cp1252"]:
+    for encoding in _marked_encoding(data) or ["utf-8", LAST_RESORT]:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
+            return text.replace("\r\n", "\n").replace("\r", "\n"), encoding
     raise InputError(f"{path} is not text in a known encoding. Save it as plain text in UTF-8.")
 
 

@@ -39,7 +39,11 @@ def read_series(
     if len(rows) < 2:
         raise InputError(f"{table.path} has one row only. Give more, or write the number itself.")
     starts_s, values = starts_s[rows], values[rows] * unit.factor
-    lasting_s = durations_s(starts_s)
+    if table.stamps_mark_ends:
+        lasting_s = durations_s(-starts_s[::-1])[::-1]
+        starts_s = starts_s - lasting_s
+    else:
+        lasting_s = durations_s(starts_s)
     if unit.kind == "energy":
         values = values * _HOUR_S / lasting_s
     means = slot_means(starts_s, lasting_s, values, timeline)

@@ -19,12 +19,12 @@ _EPOCH = datetime(1970, 1, 1)
 
 
 def instants_s(table: Table, zone: ZoneInfo) -> tuple[Ints, bool]:
-    """Each row's start in Unix seconds, and whether any of them needed `zone`.
+    """Each row's stamp in Unix seconds, and whether any of them needed `zone`.
 
     Of two rows with a local time that comes twice, the earlier one in the file's order of time is
     summer time.
     """
-    texts = table.starts()
+    texts = table.stamps()
     matches = [_match(table, row, text) for row, text in enumerate(texts)]
     day_first = _day_comes_first(table, matches)
     clocks = [_clock(table, row, match, day_first) for row, match in enumerate(matches)]

@@ -8,7 +8,7 @@ import psutil
 import pytest
 from spade.container import Container
 
-from agents.xmpp.accounts import Accounts
+from agents.xmpp.accounts import Accounts, Server
 from agents.xmpp.embedded import EmbeddedServer
 from agents.xmpp.wire import WiredAgent, WireError
 from tests.helpers import SGAM, Results, car, sgam, site, wait_until
@@ -30,6 +30,7 @@ def test_that_proof_fails_when_spade_hands_messages_over_in_the_process(society,
     def make_with_spades_container(agent, *arguments):
         make(agent, *arguments)
         Container().register(agent)
+        agent.set_loop(asyncio.get_running_loop())
 
     monkeypatch.setattr(WiredAgent, "__init__", make_with_spades_container)
     results = society(site(evs=[car()]))
@@ -49,6 +50,12 @@ def test_nobody_gets_in_without_the_runs_password(name):
     accounts = Accounts({"market": "member"}, "secret", register=False)
     with EmbeddedServer(accounts) as server, pytest.raises(WireError):
         asyncio.run(log_in(server.address()))
+
+
+def test_off_loopback_an_untrusted_certificate_is_refused(society, monkeypatch):
+    monkeypatch.setattr(Server, "is_loopback", False)
+    with pytest.raises(WireError, match="does not trust"):
+        society(site())
 
 
 class Running:

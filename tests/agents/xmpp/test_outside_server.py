@@ -9,6 +9,7 @@ from contextlib import suppress
 import pytest
 
 from agents.xmpp.accounts import Server
+from agents.xmpp.wire import WireError
 from sgam.errors import InputError
 from tests.helpers import Results, car, sgam, site, wait_until
 
@@ -93,6 +94,17 @@ def test_accounts_made_beforehand_and_a_password_that_stays_secret(prosody, writ
     assert (done.returncode, Results(tmp_path / "out").summary["shortfall_kwh"]) == (0, 0)
     written = "".join(path.read_text() for path in (tmp_path / "out").iterdir())
     assert "hunter2" not in written + done.stdout + done.stderr
+
+
+@needs_prosody
+def test_off_loopback_no_password_is_sent_without_tls(prosody, society, monkeypatch, tmp_path):
+    monkeypatch.setattr(Server, "is_loopback", False)
+    with pytest.raises(WireError, match="TLS"):
+        society(SCENARIO, server=prosody("true"))
+    log = (tmp_path / "prosody" / "prosody.log").read_text()
+    assert "Client connected" in log
+    assert "<auth" not in log
+    assert "type='set'" not in log
 
 
 def test_a_server_that_is_down_fails_the_run_and_spares_earlier_results(write, tmp_path):

@@ -50,6 +50,10 @@ def test_the_unit_comes_from_the_heading(read, heading, quantity, factor):
         "time (UTC),kW\n2025-06-10 22:00,1.5\n2025-06-10 23:00,2\n",
         "kW,time\n2,2025-06-11T01:00+02:00\n1.5,2025-06-11T00:00+02:00\n",
         "Export\n\nZeit;Last [kW];\n11.06.2025 00:00;1,5;\n\n11.06.2025 01:00;2;\nSumme;3,5;\n",
+        "time,kW,remarks\n2025-06-11 00:00,1.5,fine\n2025-06-11 01:00,2,\n",
+        "time,load\n,kW\n2025-06-11 00:00,1.5\n2025-06-11 01:00,2\n",
+        "period_end,kW\n2025-06-11 01:00,1.5\n2025-06-11 02:00,2\n",
+        "to,from,kW\n2025-06-11 01:00,2025-06-11 00:00,1.5\n2025-06-11 02:00,2025-06-11 01:00,2\n",
         "date\ttime\tkW\n2025-06-11\t00:00\t1.5\n2025-06-11\t01:00\t2\n",
         '"time","kW"\n"2025-06-11 12:00 AM","1,5"\n"2025-06-11 1:00 AM","2"\n',
         "time,kW\n11/06/2025 00:00,1.5\n11/06/2025 01:00,2\n11/06/2025 02:00,2\n"
@@ -107,6 +111,7 @@ HOURS = [f"2025-06-11 {hour:02}:00,1\n" for hour in range(8)]
         (two_rows("kW"), {"unit": "EUR/MWh"}, "does not fit"),
         (two_rows("a kW,b kW", "1,1", "2,2"), {}, "Set `column` to one of: `a kW`, `b kW`"),
         (two_rows("kW"), {"column": "load"}, "no column `load`"),
+        (two_rows("kW", first="#DIV/0!"), {}, "series.csv:2: `#DIV/0!` is not a number"),
         (two_rows("kW", second="two"), {}, r"series.csv:3: `two` is not a number"),
         (two_rows("kW", second="1,5"), {}, "series.csv:3: this row has more cells"),
         (two_rows("kW", second=""), {}, "no values from 2025-06-11 01:00 to 2025-06-11 02:00"),

@@ -94,7 +94,9 @@ def test_an_offset_settles_a_time_that_comes_twice(load):
 def test_files_saved_on_windows(tmp_path, encoding):
     path = tmp_path / "windows.yaml"
     path.write_bytes((PLAIN + "name: Müller\n").replace("\n", "\r\n").encode(encoding))
-    assert load_scenario(path).name == "Müller"
+    scenario = load_scenario(path)
+    assert scenario.name == "Müller"
+    assert ("Windows-1252" in "".join(scenario.notes)) == (encoding == "cp1252")
 
 
 def test_yaml_does_not_turn_ids_into_other_things(load):

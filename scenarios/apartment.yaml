@@ -53,6 +53,6 @@ evs:
   - {id: flat-12, arrival: 2025-03-12T22:00, departure: 2025-03-13T10:00, capacity_kwh: 58,
      soc: 0.35, target_soc: 0.7, max_charge_kw: 7, min_charge_kw: 1.38}
   # Too short a stay for its wish, but it can wait a little.
-  - {id: visitor, arrival: 2025-03-12T19:30, departure: 2025-03-12T21:00, capacity_kwh: 70,
+  - {id: visitor, arrival: 2025-03-12T19:30, departure: 2025-03-12T21:00, capacity_kwh: 68,
      soc: 0.2, target_soc: 0.5, max_charge_kw: 11, min_charge_kw: 4.14, phase: three_phase,
      max_delay_minutes: 60, delay_cost_per_hour: 4}

@@ -29,8 +29,8 @@ pv:
       hourly: [0, 0, 0, 0, 0, 0.1, 0.5, 1.4, 2.7, 4.1, 5.3, 6.2,
                6.7, 6.7, 6.2, 5.4, 4.2, 2.8, 1.5, 0.6, 0.1, 0, 0, 0]
 batteries:
-  - {id: cellar, phase: L2, capacity_kwh: 10, soc: 0.4, min_soc: 0.1,
-     max_charge_kw: 4.6, max_discharge_kw: 4.6, wear_cost_per_kwh: 0.03}
+  - {id: cellar, phase: L2, capacity_kwh: 6, soc: 0.4, min_soc: 0.1,
+     max_charge_kw: 3, max_discharge_kw: 3, wear_cost_per_kwh: 0.03}
 evs:
   - {id: estate, arrival: 2025-06-11T15:30, departure: 2025-06-12T07:30,
      capacity_kwh: 64, soc: 0.45, target_soc: 0.8, min_soc: 0.2,

@@ -20,7 +20,6 @@ UnbalanceScope = Literal["devices", "connection"]
 
 WIRINGS: tuple[Wiring, ...] = ("L1", "L2", "L3", "three_phase")
 PHASES = WIRINGS[:3]
-THREE_PHASE = WIRINGS.index("three_phase")
 # Column w is the part of a device's power that each phase carries under WIRINGS[w].
 SHARES: Floats = np.hstack([np.eye(3), np.full((3, 1), 1 / 3)])
 

@@ -121,7 +121,6 @@ def _zone(name: str) -> str:
     return name
 
 
-Number = Annotated[float, BeforeValidator(_finite_number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_finite_number)]
 NotNegative = Annotated[float, Field(ge=0), BeforeValidator(_finite_number)]
 Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_fraction)]

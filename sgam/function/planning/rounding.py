@@ -21,9 +21,8 @@ def round_off(layout: Layout, switches: Switches, options: Options) -> Solution 
     for round_number in range(_ROUNDS + 2):
         solution = solve(layout, switches, options)
         if solution is None:
-            # Switching on can lead to a dead end; switching off never does.
-            turned_on = switches.whole & (switches.fixed == 1)
-            switches.fixed[turned_on] = np.nan
+            # What earlier rounds fixed has led to a dead end: decide it all again, together.
+            switches.fixed[switches.whole] = np.nan
             solution = solve(layout, switches, options)
         if solution is None:
             return None

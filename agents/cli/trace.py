@@ -30,7 +30,7 @@ def check(
         )
     summary_path = path.with_name(SUMMARY)
     summary = read_summary(summary_path) if summary_path.exists() else {}
-    cut_short = summary.get("status", "done") != "done"
+    cut_short = summary.get("status") in ("running", "interrupted", "failed")
     with open_text(path) as lines:
         result = check_trace(lines, summary.get("agents"), cut_short=cut_short)
     _show_counts(result)

@@ -66,7 +66,7 @@ def read_summary(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path}: is no JSON object. Restore it, or remove it to check the trace alone."
         )
-    if summary.get("version", FOLDER_VERSION) != FOLDER_VERSION:
+    if str(summary.get("version", FOLDER_VERSION)) != str(FOLDER_VERSION):
         raise InputError(
             f"{path}: has format version {summary['version']}, and this sgam reads "
             f"{FOLDER_VERSION}. Upgrade sgam."

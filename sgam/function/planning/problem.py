@@ -21,7 +21,7 @@ class Options:
     gap: float = 5e-4
     # Search effort is counted in nodes, not seconds, so the same problem gives the same plan.
     nodes: int = 20_000
-    # False skips the search over the whole model, which a plan on forecasts does not repay.
+    # False rounds sooner and skips the search over the whole model: enough for a plan on forecasts.
     exhaustive: bool = True
 
 

@@ -10,7 +10,8 @@ from sgam.function.planning.model.solving import ZERO_KW, Solution, solve
 from sgam.function.planning.model.variables import Switches
 from sgam.function.planning.problem import Options
 
-_ROUNDS = 3
+_ROUNDS = 6
+_QUICK_ROUNDS = 3
 _NODES_A_ROUND = 20
 
 
@@ -18,7 +19,8 @@ def round_off(layout: Layout, switches: Switches, options: Options) -> Solution 
     """A valid solution that keeps the switches fixed so far, or None if none was found."""
     options = replace(options, nodes=_NODES_A_ROUND)
     switches = Switches(switches.fixed.copy(), switches.whole.copy())
-    for round_number in range(_ROUNDS + 2):
+    rounds = _ROUNDS if options.exhaustive else _QUICK_ROUNDS
+    for round_number in range(rounds + 2):
         solution = solve(layout, switches, options)
         if solution is None:
             # What earlier rounds fixed has led to a dead end: decide it all again, together.
@@ -31,7 +33,7 @@ def round_off(layout: Layout, switches: Switches, options: Options) -> Solution 
             return solution
         switches.fixed[switches.whole] = solution.switch[switches.whole].round()
         switches.whole |= abused
-        if round_number == _ROUNDS:
+        if round_number == rounds:
             _close_unused(layout, solution, switches)
     return None
 

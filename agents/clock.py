@@ -21,7 +21,7 @@ from sgam.communication.addresses import (
 )
 from sgam.communication.envelope import Envelope
 from sgam.component.electrics import NOMINAL_V
-from sgam.component.quantities import SHARES, WIRINGS
+from sgam.component.quantities import share_of
 from sgam.component.site import Site
 from sgam.information.base import per_phase
 from sgam.information.simulation import Done, Draw, LongerStay, Stage, Tick
@@ -90,7 +90,7 @@ class ClockAgent(Actor):
         return draws, bool(watched.body_as(Done).cut_ordered)
 
     async def _measure(self, stage: Stage, draws: Iterable[Draw]) -> None:
-        flows_kw = (draw.active_kw * SHARES[:, WIRINGS.index(draw.phase)] for draw in draws)
+        flows_kw = (draw.active_kw * share_of(draw.phase) for draw in draws)
         devices_kw = per_phase(sum(flows_kw, np.zeros(3)).round(9))
         (done,) = await self._tick([SMART_METER], Tick(stage=stage, devices_kw=devices_kw))
         self._voltage_v = done.body_as(Done).voltage_v or self._voltage_v

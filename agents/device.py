@@ -4,7 +4,7 @@ from agents.xmpp.actor import Actor, Network
 from sgam.communication.addresses import CONTROLLER
 from sgam.communication.envelope import Envelope
 from sgam.component.drivers import Driver
-from sgam.component.quantities import SHARES, WIRINGS
+from sgam.component.quantities import share_of
 from sgam.information.base import Measurement, Payload
 from sgam.information.negotiation import SetPoint, SetPointAnswer
 from sgam.information.simulation import Draw, Tick
@@ -49,7 +49,7 @@ class DeviceAgent(Actor):
             await self.tell(CONTROLLER, self.offer(), conversation)
         elif tick.stage == "sense":
             driver.begin_slot(self.slot)
-            active_kw = driver.power_kw * SHARES[:, WIRINGS.index(driver.phase)]
+            active_kw = driver.power_kw * share_of(driver.phase)
             status = self.status(Measurement.of(tick.voltage_v, active_kw))
             for recipient in self.reports_to:
                 await self.tell(recipient, status, conversation)

@@ -32,3 +32,8 @@ IDLE_KW = 2e-3
 def wirings_for(phase: CarPhase) -> list[int]:
     """The indices into WIRINGS that a device may use."""
     return [0, 1, 2] if phase == "auto" or phase == "switching" else [WIRINGS.index(phase)]
+
+
+def share_of(wiring: Wiring) -> Floats:
+    """The part of a device's power that each phase carries."""
+    return SHARES[:, WIRINGS.index(wiring)]

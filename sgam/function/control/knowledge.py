@@ -41,26 +41,25 @@ class Knowledge:
         self.batteries: dict[str, Battery] = {}
         self.cars: dict[str, Car] = {}  # their stays count from the timeline's start
         self.plugged_in: set[str] = set()
-        self._wishes: dict[str, ChargingWish] = {}
         self._departures: dict[str, datetime] = {}  # as agreed with each user
         self._last_active: dict[str, int] = {}
 
     def begin_slot(self, slot: int, reports: list[tuple[str, Payload]]) -> None:
         """Take in one slot's reports, each with the id of the device it is about."""
         self.slot = slot
-        self._wishes |= {i: body for i, body in reports if isinstance(body, ChargingWish)}
+        wishes = {i: body for i, body in reports if isinstance(body, ChargingWish)}
         self.household_kw = np.zeros(3)
         for device_id, body in reports:
             if isinstance(body, MeterReading):
                 self.household_kw += body.measured.active_kw
             elif isinstance(body, PvStatus | StorageStatus):
                 self.household_kw -= body.measured.active_kw
-            self._learn(device_id, body)
+            self._learn(device_id, body, wishes)
 
-    def _learn(self, device_id: str, body: Payload) -> None:
+    def _learn(self, device_id: str, body: Payload, wishes: dict[str, ChargingWish]) -> None:
         match body:
             case EvOffer():
-                wish = self._wishes.pop(device_id)
+                wish = wishes[device_id]  # it comes in the same slot
                 self.cars[device_id] = body.car(device_id, wish, self.timeline)
                 self._departures[device_id] = wish.departure
                 self.news.append(f"{device_id} wants to charge")

@@ -18,14 +18,8 @@ def battery_floor_kwh(site: Site, battery: Battery) -> Floats:
     """
     connection, hours = site.connection, site.timeline.step_hours
     share = SHARES[:, wirings_for(battery.phase)[0]]
-    used = share > 0
-    room_kw = np.minimum(
-        ((connection.phase_limit_kw - site.household_kw)[used] / share[used, None]).min(axis=0),
-        connection.import_limit_kw - site.household_kw.sum(axis=0),
-    )
-    if not used.all():
-        lead_kw = connection.counted_kw[used][0] - connection.counted_kw[~used].min(axis=0)
-        room_kw = np.minimum(room_kw, connection.unbalance_limit_kw - lead_kw)
+    rooms = (connection.room_kw(slot, np.zeros(3), share) for slot in range(site.timeline.slots))
+    room_kw = np.array([min(by_limit.values()) for by_limit in rooms])
     gain_kwh = (
         np.minimum(_TRUSTED_ROOM * room_kw, battery.max_charge_kw) * battery.efficiency * hours
     )

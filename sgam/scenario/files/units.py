@@ -13,7 +13,9 @@ class Unit(NamedTuple):
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3}
 _EDGE = r"(?<![a-zäöüé]){}(?![a-zäöüé])"
 _HUNDREDTHS = re.compile(
-    _EDGE.format(r"(?:c|ct|cts|(?:euro)?cents?|p|pence|rp|rappen|öre|øre|ore)") + "|¢"
+    _EDGE.format(r"(?:ct|cts|(?:euro)?cents?|pence|rp|rappen|öre|øre|ore)")
+    # A lone c or p is money only in c/kWh or p/kWh: elsewhere it is a phase, or P for price.
+    + r"|¢|(?<![a-zäöüé])[cp](?:€|[ _]?(?:/|per[ _]?)[ _]?$)"
 )
 _MONEY = re.compile(_EDGE.format(r"(?:eur|euro|usd|gbp|chf|dkk|sek|nok|pln|czk)") + "|[€$£]")
 _PER = re.compile(r"(?:/|per)[ _]?([km])wh(?![a-z])")
@@ -29,7 +31,7 @@ def unit_in(text: str) -> Unit | None:
     prefix, hour = amounts[-1].groups()
     name = f"{prefix.replace('m', 'M')}W{hour}"
     hundredths = bool(_HUNDREDTHS.search(text[: amounts[-1].start()]))
-    if hour and (_PER.search(text) or _MONEY.search(text) or (hundredths and "c" in text)):
+    if hour and (_PER.search(text) or _MONEY.search(text) or hundredths):
         scale = 0.01 if hundredths else 1.0
         return Unit(f"{'ct' if hundredths else 'money'}/{name}", "price", scale / _PREFIXES[prefix])
     if "/" in text[amounts[-1].end() :][:1]:  # such as W/m2

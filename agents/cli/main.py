@@ -51,6 +51,8 @@ def _root(
 
 
 def main() -> None:
+    # A shell starts background jobs with SIGINT ignored, which would swallow SIGTERM too.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     for stream in (sys.stdout, sys.stderr):  # a name that the terminal cannot show is no error
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]

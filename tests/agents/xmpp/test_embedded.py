@@ -59,7 +59,7 @@ def test_off_loopback_an_untrusted_certificate_is_refused(society, monkeypatch):
 
 
 class Running:
-    """`sgam run` in a process group of its own, as from a terminal."""
+    """`sgam run` in a process group of its own, as from a shell."""
 
     def __init__(self, scenario, folder):
         self.cwd, self.temp, self.out = folder / "cwd", folder / "temp", folder / "out"
@@ -73,7 +73,7 @@ class Running:
             stderr=subprocess.STDOUT,
             text=True,
             start_new_session=True,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN),  # as after `&`
         )
 
     def wait_for_steps(self):

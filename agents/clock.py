@@ -34,6 +34,7 @@ class ClockAgent(Actor):
         super().__init__(network, CLOCK)
         self._foresight = foresight
         self._pv = [address("pv", pv.id) for pv in site.pv]
+        self._generators = [address("generator", each.id) for each in site.generators]
         self._batteries = [address("battery", battery.id) for battery in site.batteries]
         cars = [car for car in site.cars if address("ev", car.id) in network.jids]
         self._arrives = {car.id: car.stay.first for car in cars}
@@ -50,7 +51,8 @@ class ClockAgent(Actor):
             self.now = self.timeline.time(slot)
             announced = await self._announce()
             here = [i for i, first in self._arrives.items() if first <= slot < self._leaves[i]]
-            devices = [*self._pv, *self._batteries, *(address("ev", car_id) for car_id in here)]
+            devices = [*self._pv, *self._generators, *self._batteries]
+            devices += [address("ev", car_id) for car_id in here]
             sensed = await self._sense(devices)
             control = Tick(stage="control", reports_from=[*announced, *sensed])
             await self.ask(CONTROLLER, "request", control, f"step-{slot}", patient=True)

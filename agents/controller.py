@@ -27,6 +27,7 @@ from sgam.information.negotiation import (
     Fallback,
     Proposal,
     SetPoint,
+    Uncontrolled,
     Verdict,
     action_for,
 )
@@ -52,6 +53,8 @@ class ControllerAgent(Actor):
             case Tick(reports_from=senders):
                 await self._step(senders or [])
                 await self.answer(question, Done())
+            case CutOrder() if not self._planner.obeys:
+                await self.answer(question, CutAnswer(devices=[]), "refuse")
             case CutOrder():
                 await self._fall_back("the DSO ordered a cut", question.conversation)
                 await self.answer(question, CutAnswer(devices=list(self._devices())), "agree")
@@ -93,10 +96,12 @@ class ControllerAgent(Actor):
         )
         outlook = prices.body_as(PriceList), forecast.body_as(Forecast)
         limits = constraints.body_as(GridConstraints).limits()
-        rejections = 0
+        rejections, latest = 0, self._course
         # A user refuses at most once, so refused delays need no bound of their own.
         while rejections < MOST_PROPOSALS:
             problem = self._knowledge.problem(*outlook, limits)
+            if latest:
+                problem = replace(problem, previous=latest.carried_over(self.slot, problem.site))
             schedule = await self._compute(partial(self._planner.schedule, problem))
             proposal = Proposal(
                 span=span,
@@ -106,15 +111,27 @@ class ControllerAgent(Actor):
             )
             verdict = await self.ask(DSO, "propose", proposal, conversation)
             limits = verdict.body_as(Verdict).constraints.limits()
-            if verdict.performative == "reject-proposal":
+            basis = await self._basis(verdict, span)
+            held = limits if self._planner.obeys else limits.lifted()
+            problem = Problem(replace(problem.site, limits=held), problem.tariff)
+            latest = Course(self.slot, problem, schedule, basis or "")
+            if basis is None:
                 rejections += 1
                 reason = "the DSO rejected the last proposal"
             elif await self._agree_delays(problem, schedule, conversation):
-                problem = replace(problem, site=replace(problem.site, limits=limits))
-                return Course(self.slot, problem, schedule, str(verdict.in_reply_to))
+                return latest
             else:
                 reason = "a user refused a delay"
         return None
+
+    async def _basis(self, verdict: Envelope, span: Span) -> str | None:
+        """The id of what set-points may rest on after this verdict, if anything."""
+        if verdict.performative == "accept-proposal":
+            return verdict.in_reply_to
+        if self._planner.obeys:
+            return None
+        notice = Uncontrolled(until=self.timeline.time(self.slot + span.slots))
+        return (await self.tell(DSO, notice, verdict.conversation)).id
 
     async def _agree_delays(self, problem: Problem, schedule: Schedule, conversation: str) -> bool:
         all_accepted = True
@@ -174,6 +191,7 @@ class ControllerAgent(Actor):
         known = self._knowledge
         phases = [
             *((address("pv", pv_id), status.phase) for pv_id, status in known.pv.items()),
+            *((address("generator", each.id), each.phase) for each in known.generators.values()),
             *((address("battery", each.id), each.phase) for each in known.batteries.values()),
             *((address("ev", i), known.cars[i].phase) for i in sorted(known.plugged_in)),
         ]

@@ -1,4 +1,4 @@
-"""What the agents of PV arrays, batteries and cars share: they report, and take set-points."""
+"""What the agents of all devices share: they report, and take set-points."""
 
 from agents.xmpp.actor import Actor, Network
 from sgam.communication.addresses import CONTROLLER

@@ -4,7 +4,7 @@ from agents.xmpp.actor import Actor, Network
 from sgam.communication.addresses import CONTROLLER, DSO, SMART_METER
 from sgam.communication.envelope import Envelope
 from sgam.function.grid_operator import GridOperator
-from sgam.information.negotiation import CutOrder, Fallback, Proposal
+from sgam.information.negotiation import CutOrder, Fallback, Proposal, Uncontrolled
 from sgam.information.outlook import SeriesQuery
 from sgam.information.readings import MeterReading
 from sgam.information.simulation import Done, Tick
@@ -16,7 +16,7 @@ class DsoAgent(Actor):
         self._operator = operator
 
     def notice(self, report: Envelope) -> None:
-        if not isinstance(report.body, Fallback):  # the meter will show whether it holds
+        if not isinstance(report.body, Fallback | Uncontrolled):  # the meter will show the rest
             super().notice(report)
 
     async def respond(self, question: Envelope) -> None:

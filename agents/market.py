@@ -13,13 +13,6 @@ class MarketAgent(Actor):
         self._tariff = tariff
 
     async def respond(self, question: Envelope) -> None:
-        span, tariff = question.body_as(SeriesQuery).span, self._tariff
-        first = self.timeline.slot_at(span.start)
-        prices = PriceList(
-            span=span,
-            buy_per_kwh=tariff.buy_per_kwh[first : first + span.slots].round(9).tolist(),
-            sell_per_kwh=tariff.sell_per_kwh[first : first + span.slots].round(9).tolist(),
-            demand_price_per_kw=tariff.demand_price_per_kw,
-            demand_above_kw=tariff.demand_above_kw,
-        )
-        await self.answer(question, prices)
+        span = question.body_as(SeriesQuery).span
+        tariff = self._tariff.window(self.timeline.slot_at(span.start), span.slots)
+        await self.answer(question, PriceList.of(span, tariff))

@@ -16,6 +16,7 @@ def roster(site: Site) -> list[str]:
         addresses.SMART_METER,
         addresses.HOUSEHOLD,
         *(address("pv", pv.id) for pv in site.pv),
+        *(address("generator", generator.id) for generator in site.generators),
         *(address("battery", battery.id) for battery in site.batteries),
         *(address(role, car.id) for car in cars for role in ("user", "ev")),
     ]

@@ -38,6 +38,7 @@ async def simulate(
     await society.run(keep)
     return done, {
         "solve_seconds": round(society.controller.solve_seconds, 3),
+        "timed_out": planner.timed_out,
         "plans": society.controller.plans,
         "fallbacks": society.controller.fallbacks,
         "messages": folder.messages,

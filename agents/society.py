@@ -12,6 +12,7 @@ from agents.controller import ControllerAgent
 from agents.dso import DsoAgent
 from agents.ev import EvAgent
 from agents.forecast import ForecastAgent
+from agents.generator import GeneratorAgent
 from agents.household import HouseholdAgent
 from agents.market import MarketAgent
 from agents.pv import PvAgent
@@ -47,6 +48,7 @@ class Society:
             SmartMeterAgent(network, cable_ohm(_cable_rating_kw(site))),
             HouseholdAgent(network, site.household_kw, scenario.spec.household.power_factor),
             *(PvAgent(network, pv) for pv in site.pv),
+            *(GeneratorAgent(network, generator) for generator in site.generators),
             *(BatteryAgent(network, battery) for battery in site.batteries),
         ]
         for car, ev in zip(site.cars, scenario.evs, strict=True):
@@ -89,5 +91,6 @@ def _cable_rating_kw(site: Site) -> float:
     """The most that a phase may carry: its limit, or else all that is connected."""
     connected_kw = np.abs(site.household_kw).max() + sum(pv.available_kw.max() for pv in site.pv)
     connected_kw += sum(max(each.max_charge_kw, each.max_discharge_kw) for each in site.storages)
+    connected_kw += sum(generator.max_kw for generator in site.generators)
     limit_kw = site.connection.phase_limit_kw.max()
     return float(limit_kw if np.isfinite(limit_kw) else connected_kw)

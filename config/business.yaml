@@ -3,7 +3,7 @@ version: 1
 goals:
   - id: B1
     goal: Charge at the lowest cost, using cheap hours, PV and the battery
-    functions: [schedule, publish_prices, forecast, generate, store]
+    functions: [schedule, publish_prices, forecast, generate, store, supply]
   - id: B2
     goal: Charge at 7 kW on one phase while the unbalance stays within 4.6 kW
     functions: [schedule, measure, enforce_limits, charge, store]

@@ -14,3 +14,4 @@ actors:
   - {role: user, name: User, short: U, domain: customer, zone: field, many: true}
   - {role: forecast, name: Forecast, short: F, domain: customer, zone: enterprise}
   - {role: household, name: Household, short: H, domain: customer, zone: process}
+  - {role: generator, name: Generator set, short: G, domain: der, zone: process, many: true}

@@ -11,3 +11,4 @@ functions:
   - {id: state_wishes, actor: user, does: "States arrival, departure and the SoC wanted"}
   - {id: forecast, actor: forecast, does: Forecasts PV and household load}
   - {id: consume, actor: household, does: Draws the load that cannot be controlled}
+  - {id: supply, actor: generator, does: Gives power at a price}

@@ -50,7 +50,7 @@ flows:
      information: The verdict and its limits}
   - {id: E8, kind: extension, from: [controller], to: [dso],
      type: fallback, performatives: [inform], information: Devices go to the safe level}
-  - {id: E9, kind: extension, required: true, from: [ev, pv, battery], to: [controller],
+  - {id: E9, kind: extension, required: true, from: [ev, pv, battery, generator], to: [controller],
      type: set_point_answer, performatives: [agree, refuse], information: Whether it will obey}
   - {id: E10, kind: extension, from: [controller], to: [user],
      type: delay_offer, performatives: [propose], answer: delay_answer,
@@ -64,11 +64,17 @@ flows:
      type: cut_order, performatives: [request], answer: cut_answer,
      information: A breach to end now}
   - {id: E14, kind: extension, from: [controller], to: [dso],
-     type: cut_answer, performatives: [agree], information: The devices that were cut}
+     type: cut_answer, performatives: [agree, refuse], information: The devices that were cut}
+  - {id: E15, kind: extension, required: true, from: [generator], to: [controller],
+     type: generator_status, performatives: [inform], information: "U, I, power range and price"}
+  - {id: E16, kind: extension, required: true, from: [controller], to: [generator],
+     type: set_point, performatives: [request], answer: set_point_answer, information: "P, Q"}
+  - {id: E17, kind: extension, from: [controller], to: [dso],
+     type: uncontrolled, performatives: [inform], information: A baseline ignores the limits}
 
-  - {id: S1, kind: simulation, from: [clock], to: [ev, pv, battery],
+  - {id: S1, kind: simulation, from: [clock], to: [ev, pv, battery, generator],
      type: tick, performatives: [request], answer: draw, information: A stage of a step begins}
-  - {id: S2, kind: simulation, from: [ev, pv, battery], to: [clock],
+  - {id: S2, kind: simulation, from: [ev, pv, battery, generator], to: [clock],
      type: draw, performatives: [inform], information: The power that flows}
   - {id: S3, kind: simulation, from: [clock],
      to: [household, user, smart_meter, forecast, controller, dso],

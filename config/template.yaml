@@ -7,6 +7,7 @@
 #   0.32                      the same all the time
 #   [0.30, 0.28, ...]         one value for each slot
 #   {hourly: [24 values]}     by local clock hour, from 00:00
+#   {periods: [{from_hour: 22, to_hour: 6, value: 0.2}, {value: 0.3}]}    also by months and days
 #   {file: prices.csv}        a CSV file beside this one; add column, unit or timezone if it asks
 version: 1
 name: my-site
@@ -62,6 +63,7 @@ evs:
     phase: auto               # the planner picks; or L1, L2, L3, three_phase, switching
     # max_discharge_kw: 3.7   # allows V2G
     # mode: variable          # fixed: off or full power; block: fixed, in one run
+    # taper: {from_soc: 0.8, full_kw: 2}    # it charges slower as it fills
     # max_delay_minutes: 30   # how long it may be kept past its departure,
     # delay_cost_per_hour: 5  # and at what price
     # hard_target: true       # refuse a plan that misses target_soc

@@ -2,17 +2,19 @@ import itertools
 
 import pytest
 import yaml
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from agents.cli.run import run
 from sgam.scenario.loading import load_scenario
 from tests.helpers import Results
+from tests.planned import Planned
 
 settings.register_profile(
     "seeded",
     derandomize=True,
     database=None,
     deadline=None,
+    phases=[Phase.explicit, Phase.generate],  # shrinking a failed run takes minutes
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
@@ -32,6 +34,18 @@ def write(tmp_path):
 @pytest.fixture
 def load(write):
     return lambda scenario: load_scenario(write(scenario))
+
+
+@pytest.fixture
+def plan(load):
+    """Plans a scenario, and demands that no rule is broken."""
+
+    def plan(scenario, strategy="optimal", **options):
+        planned = Planned(load(scenario), strategy, **options)
+        assert planned.result.broken == []
+        return planned
+
+    return plan
 
 
 @pytest.fixture

@@ -35,7 +35,7 @@ def random_sites(draw):
             "capacity_kwh": st.just(10),
             "soc": one_of([0.05, 0.5, 1]),
             "min_soc": st.just(0.1),
-            "final_soc": st.just(0.05),
+            "final_soc": one_of([0.05, None]),
             "max_charge_kw": one_of([3, 5]),
             "max_discharge_kw": st.just(4),
         }
@@ -56,6 +56,16 @@ def random_sites(draw):
             "delay_cost_per_hour": one_of([0, 0.5, 50]),
         }
     )
+    taper = {"mode": "variable", "taper": {"from_soc": 0.4, "full_kw": 1.5}}
+    car = car | car.map(lambda keys: keys | taper)
+    generator = st.fixed_dictionaries(
+        {
+            "phase": one_of(["L3", "three_phase"]),
+            "min_kw": one_of([0, 3]),
+            "max_kw": st.just(6),
+            "cost_per_kwh": one_of([0.3, 2]),
+        }
+    )
     return {
         "start": at(0),
         "hours": hours,
@@ -64,10 +74,17 @@ def random_sites(draw):
         "tariff": {
             "buy": draw(series(-1, 1)),
             "sell": draw(series(-1, 1)),
-            "demand_charge": {"price_per_kw": draw(one_of([0, 1])), "above_kw": 4},
+            "demand_charge": [
+                {"price_per_kw": draw(one_of([0, 1])), "above_kw": 4},
+                {"price_per_kw": draw(one_of([0, 2])), "from_hour": 1, "to_hour": 3},
+            ],
+            "self_consumption_per_kwh": draw(one_of([0, 0.2, -0.2])),
+            "socket_cost_per_hour": draw(one_of([0, 0.5])),
+            "valley_weight": draw(one_of([0, 0.05])),
         },
         "household": {"load_kw": {phase: draw(series(0, 5)) for phase in ("L1", "L2", "L3")}},
         "pv": some(pv, 1, "pv"),
+        "generators": some(generator, 1, "generator"),
         "batteries": some(battery, 1, "battery"),
         "evs": some(car, 3, "car"),
         "sockets": draw(one_of([None, 1, 2])),

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from agents.cli.compare import compare
 from agents.cli.init import init
 from agents.cli.plan import plan
 from agents.cli.run import run
@@ -26,7 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, plan, init, validate, scenarios, schema):
+for command in (run, plan, compare, init, validate, scenarios, schema):
     app.command()(command)
 app.add_typer(trace, name="trace")
 

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+TIME_LIMIT_S = 120.0
+
 ScenarioArgument = Annotated[
     str,
     typer.Argument(metavar="SCENARIO", help="A scenario file, or the name of a shipped scenario."),
@@ -17,8 +19,28 @@ OutOption = Annotated[
 ]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace the results that DIR holds.")]
 StrategyOption = Annotated[
-    str, typer.Option(metavar="NAME", help="optimal, or immediate (charge on arrival).")
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="optimal, uncontrolled, immediate, edf, llf, price-shift, tou, aggregate, peak-first, "
+        "pso, milp, or one that you have installed.",
+    ),
 ]
+
+
+def _seconds(value: float) -> float:
+    if not value > 0:
+        raise typer.BadParameter("give a number of seconds above 0.")
+    return value
+
+
+TimeLimitOption = Annotated[
+    float,
+    typer.Option(
+        metavar="SECONDS", callback=_seconds, help="For each plan. The best so far is then taken."
+    ),
+]
+SeedOption = Annotated[int, typer.Option(min=0, metavar="N", help="For the random searches.")]
 SolverOption = Annotated[
     str, typer.Option(metavar="NAME", help="Any installed mixed-integer solver of cvxpy.")
 ]

@@ -7,11 +7,14 @@ from typing import Annotated
 import typer
 
 from agents.cli.options import (
+    TIME_LIMIT_S,
     ForceOption,
     OutOption,
     ScenarioArgument,
+    SeedOption,
     SolverOption,
     StrategyOption,
+    TimeLimitOption,
 )
 
 ForesightOption = Annotated[
@@ -31,6 +34,8 @@ def run(
     solver: SolverOption = "HIGHS",
     server: ServerOption = None,
     force: ForceOption = False,
+    time_limit: TimeLimitOption = TIME_LIMIT_S,
+    seed: SeedOption = 0,
 ) -> None:
     """Launch the agent society over XMPP, and step through a scenario."""
     from agents.cli import terminal
@@ -61,13 +66,14 @@ def run(
         from sgam.function.control.planner import Planner
         from sgam.function.planning.model.solving import checked_solver
         from sgam.function.planning.problem import Options
-        from sgam.function.planning.strategies import strategy_named
+        from sgam.function.planning.registry import UNCONTROLLED, strategy_named
         from sgam.report import summary
 
-        options = Options(checked_solver(solver))
-        planner = Planner(strategy_named(strategy), options, foresight=foresight)
+        options = Options(checked_solver(solver), time_limit, seed)
+        obeys = strategy != UNCONTROLLED
+        planner = Planner(strategy_named(strategy), options, foresight=foresight, obeys=obeys)
         address = outside or embedded.address()
-        heading = summary.heading(loaded, "run", strategy, options.solver)
+        heading = summary.heading(loaded, "run", strategy, options)
         heading |= {"foresight": foresight, "agents": agents}
         with RunFolder(out, loaded, heading, force=force) as folder:
             try:

@@ -9,12 +9,14 @@ from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 from rich.table import Table
+from rich.text import Text
 
 from sgam.business.obstacles import OBSTACLES
 from sgam.business.rules import MISSED_FINAL_SOC
 from sgam.errors import SgamError
 
 MOST_CARS_SHOWN = 20
+_TOLD_WITH_TIMES = ("edf", "llf", "tou")  # the strategies that are about who starts when
 out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
@@ -23,6 +25,10 @@ Summary = dict[str, Any]
 
 def say(text: str, style: str = "") -> None:
     out.print(text, style=style, soft_wrap=True)
+
+
+def plain(text: str) -> Text:
+    return Text(text)
 
 
 def show_notes(notes: list[str]) -> None:
@@ -51,11 +57,17 @@ def show_result(summary: Summary, folder: Path) -> None:
     out.print(_comparison(summary))
     if cars := summary["cars"]:
         out.print("", _cars(cars))
+        if summary["strategy"] in _TOLD_WITH_TIMES:
+            out.print("", _times(cars))
     say("")
     for line in (_shortfall(car) for car in cars if car["shortfall_kwh"]):
         say(line, "yellow")
     for rule in summary["broken_rules"]:
         say(f"Rule not met: {rule}", "red")
+    if breached := summary["breached_slots"]:
+        say(f"A grid limit was passed in {breached} of {summary['steps']} steps.", "red")
+    if summary["timed_out"]:
+        say("The time limit ended a search, so another run may give another plan.", "yellow")
     if fallbacks := summary.get("fallbacks"):
         say(
             f"All devices were set idle in {fallbacks} steps: see `fallback` in the trace.",
@@ -63,6 +75,48 @@ def show_result(summary: Summary, folder: Path) -> None:
         )
     if not summary["broken_rules"]:
         say("Every limit held.", "green")
+    say(f"Files: {folder}")
+
+
+def show_comparison(summaries: list[Summary], folder: Path) -> None:
+    headings = (
+        "Cost",
+        "Short\nkWh",
+        "Late\nmin",
+        "Wait\nmin",
+        "Peak\nkW",
+        "Unbal.\nkW",
+        "Breach\nsteps",
+    )
+    made = table("Strategy", *headings, "Time\ns")
+    made.collapse_padding = True
+    for each in sorted(summaries, key=lambda each: (bool(each["broken_rules"]), each["objective"])):
+        made.add_row(
+            each["strategy"],
+            f"{each['objective']:.2f}",
+            f"{each['shortfall_kwh']:.1f}",
+            f"{each['delay_minutes']:.0f}",
+            f"{each['waiting_minutes'] / max(1, len(each['cars'])):.0f}",
+            f"{max(0, each['peak_kw']):.1f}",
+            f"{each['unbalance_kw']:.1f}",
+            str(each["breached_slots"]),
+            f"{each['solve_seconds']:.2f}",
+            style="red" if each["broken_rules"] else "",
+        )
+    out.print(made, "")
+    bound = max(each["lower_bound"] for each in summaries)
+    say("Late is summed over the cars, and Wait is their mean.")
+    say(f"No valid plan costs less than {bound:.2f}.")
+    for each in summaries:
+        name = each["strategy"]
+        if rules := each["broken_rules"]:
+            say(
+                f"{name}: {rules[0]}" + (f", and {len(rules) - 1} more" if rules[1:] else ""), "red"
+            )
+        if any(car["hard_target"] and car["shortfall_kwh"] for car in each["cars"]):
+            say(f"{name}: misses a hard target", "red")
+        if each["timed_out"]:
+            say(f"{name}: stopped by the time limit", "yellow")
     say(f"Files: {folder}")
 
 
@@ -74,6 +128,8 @@ def refuse_missed_hard_targets(summary: Summary, verdict: str) -> None:
 
 
 def refuse_broken_rules(summary: Summary) -> None:
+    if summary["strategy"] == "uncontrolled":
+        return  # its breaches are its result
     if any(MISSED_FINAL_SOC not in rule for rule in summary["broken_rules"]):
         raise SgamError("The schedule breaks a rule: see `broken_rules` in summary.json.")
 
@@ -94,6 +150,7 @@ def _comparison(summary: Summary) -> Table:
     made.add_row("Worst unbalance, kW", *(f"{side['unbalance_kw']:.2f}" for side in sides))
     if "lower_bound" in summary:
         made.add_row("No plan costs less than", f"{summary['lower_bound']:.2f}", "")
+        made.add_row("Gap to that bound", f"{summary['gap']:.2%}", "")
     return made
 
 
@@ -113,4 +170,16 @@ def _cars(cars: list[Summary]) -> Table:
         )
     if len(cars) > MOST_CARS_SHOWN:
         made.caption = f"{len(cars) - MOST_CARS_SHOWN} more cars are in summary.json"
+    return made
+
+
+def _times(cars: list[Summary]) -> Table:
+    made = table("Car", "Start", "End", "Waited, min", "Energy cost", left=3)
+    for car in cars[:MOST_CARS_SHOWN]:
+        made.add_row(
+            car["id"],
+            *(car[key][:16].replace("T", " ") if car[key] else "-" for key in ("start", "end")),
+            f"{car['waiting_minutes']:.0f}",
+            f"{car['energy_cost']:.2f}",
+        )
     return made

@@ -4,10 +4,10 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from sgam.business.rules import broken_rules
+from sgam.business.rules import broken_rules, cars_active
 from sgam.business.tariff import Tariff
 from sgam.component.devices import Car
-from sgam.component.quantities import TOLERANCE_KWH, Floats, Wiring
+from sgam.component.quantities import IDLE_KW, TOLERANCE_KWH, Floats, Wiring
 from sgam.component.schedule import Schedule
 from sgam.component.site import Site
 
@@ -19,6 +19,10 @@ class Costs:
     wear: float
     delay: float
     shortfall: float
+    generator: float
+    self_consumption: float
+    sockets: float
+    valley: float
 
     @property
     def objective(self) -> float:
@@ -34,6 +38,9 @@ class CarOutcome:
     final_kwh: float
     shortfall_kwh: float
     delay_hours: float
+    waiting_hours: float  # from its first whole slot to its first charging
+    charging_slots: range  # from the first to the last
+    energy_cost: float  # as if it had a meter of its own
 
     @property
     def leaves_short(self) -> bool:
@@ -47,6 +54,7 @@ class Evaluation:
     peak_kw: float
     unbalance_kw: float
     broken: list[str]
+    breached_slots: int  # in which a grid limit is passed
 
     @property
     def shortfall_kwh(self) -> float:
@@ -57,29 +65,46 @@ def evaluate(site: Site, tariff: Tariff, schedule: Schedule) -> Evaluation:
     hours = site.timeline.step_hours
     devices_kw = schedule.devices_kw()
     net_kw = site.connection.net_kw(devices_kw)
-    peak_kw = float(net_kw.max())
-    cars = [_outcome(car, schedule, hours) for car in site.cars]
+    pv_kw = -sum((schedule.power_kw[pv.id] for pv in site.pv), np.zeros(schedule.slots))
+    cars = [_outcome(car, tariff, schedule, hours) for car in site.cars]
+    socket_slots = int(cars_active(site, schedule).sum()) if tariff.socket_cost_per_hour else 0
     costs = Costs(
-        energy=tariff.energy_cost(net_kw, hours),
-        demand=tariff.demand_cost(peak_kw),
+        energy=float(tariff.energy_cost(net_kw, hours)),
+        demand=float(tariff.demand_cost(net_kw)),
         wear=sum(
             storage.wear_cost_per_kwh * _energy_kwh(-schedule.power_kw[storage.id], hours)
             for storage in site.storages
         ),
         delay=sum(each.car.delay_cost_per_hour * each.delay_hours for each in cars),
         shortfall=sum(each.car.shortfall_cost_per_kwh * each.shortfall_kwh for each in cars),
+        generator=sum(
+            each.cost_per_kwh * _energy_kwh(-schedule.power_kw[each.id], hours)
+            for each in site.generators
+        ),
+        self_consumption=float(tariff.self_consumption_cost(net_kw, pv_kw, hours)),
+        sockets=tariff.socket_cost_per_hour * socket_slots * hours,
+        valley=float(tariff.valley_cost(net_kw, hours)),
     )
-    unbalance_kw = float(site.connection.unbalance_kw(devices_kw).max())
-    return Evaluation(costs, cars, peak_kw, unbalance_kw, broken_rules(site, schedule))
+    return Evaluation(
+        costs=costs,
+        cars=cars,
+        peak_kw=float(net_kw.max()),
+        unbalance_kw=float(site.connection.unbalance_kw(devices_kw).max()),
+        broken=broken_rules(site, schedule),
+        breached_slots=len({breach.slot for breach in site.connection.breaches(devices_kw)}),
+    )
 
 
 def _energy_kwh(power_kw: Floats, hours: float) -> float:
     return float(np.maximum(power_kw, 0).sum()) * hours
 
 
-def _outcome(car: Car, schedule: Schedule, hours: float) -> CarOutcome:
+def _outcome(car: Car, tariff: Tariff, schedule: Schedule, hours: float) -> CarOutcome:
     power_kw, active = schedule.power_kw[car.id], schedule.active_slots(car.id)
     final_kwh = float(car.path_kwh(power_kw, hours)[-1])
+    charging = np.flatnonzero(power_kw > IDLE_KW)
+    served = int(charging[0]) if charging.size else car.stay.end
+    has_need = car.target_kwh - car.stored_kwh > TOLERANCE_KWH
     return CarOutcome(
         car=car,
         phases=schedule.wirings_used(car.id),
@@ -88,4 +113,7 @@ def _outcome(car: Car, schedule: Schedule, hours: float) -> CarOutcome:
         final_kwh=final_kwh,
         shortfall_kwh=max(0.0, car.target_kwh - final_kwh),
         delay_hours=max(0.0, int(active[-1]) + 1 - car.stay.due) * hours if active.size else 0.0,
+        waiting_hours=(served - car.stay.first) * hours if has_need else 0.0,
+        charging_slots=range(served, int(charging[-1]) + 1 if charging.size else served),
+        energy_cost=float(tariff.energy_cost(power_kw, hours)),
     )

@@ -1,6 +1,7 @@
 """What stood between a car and its target, read off the finished schedule."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from sgam.business.evaluation import Evaluation
 from sgam.business.rules import cars_active
 from sgam.business.tariff import Tariff
 from sgam.component.devices import Car
-from sgam.component.quantities import IDLE_KW, SHARES, TOLERANCE_KWH, WIRINGS, wirings_for
+from sgam.component.quantities import IDLE_KW, TOLERANCE_KWH, WIRINGS, wirings_for
 from sgam.component.schedule import Schedule
 from sgam.component.site import Site
 
@@ -19,14 +20,18 @@ OBSTACLES = {
     "unbalance_limit_kw": "the unbalance limit",
     "sockets": "every socket was taken",
     "max_charge_kw": "its stay is too short for its charger",
+    "taper": "its power tapers as it fills",
     "min_charge_kw": "one more slot at its least power would overfill it or cost more",
     "max_soc": "its highest state of charge is below its target",
     "mode": "its one unbroken run had ended",
     "delay_cost_per_hour": "keeping it longer costs more than the missing energy",
     "demand_charge": "a higher peak costs more than the missing energy",
+    "socket_cost_per_hour": "one more slot at a socket costs more than the missing energy",
+    "valley_weight": "a higher load costs more than the missing energy",
     "shortfall_cost_per_kwh": "the energy costs more than going without",
     "strategy": "the schedule left room unused",
 }
+_NEARLY = 0.9  # the planner prices the load in steps
 _MINOR_SHARE = 0.2  # of the main obstacle's energy; smaller ones are not named
 
 
@@ -34,7 +39,7 @@ def obstacles(
     site: Site, tariff: Tariff, schedule: Schedule, evaluation: Evaluation
 ) -> dict[str, list[str]]:
     """For each car that leaves short, its obstacles, the one that held most energy back first."""
-    finder = _Finder(site, tariff, schedule, evaluation.peak_kw)
+    finder = _Finder(site, tariff, schedule)
     return {
         outcome.car.id: finder.for_car(outcome.car, outcome.shortfall_kwh)
         for outcome in evaluation.cars
@@ -43,20 +48,30 @@ def obstacles(
 
 
 class _Finder:
-    def __init__(self, site: Site, tariff: Tariff, schedule: Schedule, peak_kw: float) -> None:
+    def __init__(self, site: Site, tariff: Tariff, schedule: Schedule) -> None:
         self.site, self.tariff, self.schedule = site, tariff, schedule
         self.hours = site.timeline.step_hours
-        self.devices_kw = schedule.devices_kw()
-        free_kw = max(peak_kw, tariff.demand_above_kw) if tariff.demand_price_per_kw else np.inf
-        self.below_peak_kw = free_kw - site.connection.net_kw(self.devices_kw)
+        devices_kw = schedule.devices_kw()
+        self.rooms_kw = [site.connection.rooms_kw(devices_kw, w) for w in range(len(WIRINGS))]
+        net_kw = site.connection.net_kw(devices_kw)
+        self.valley_per_kwh = 2 * tariff.valley_weight * np.maximum(net_kw, 0)
+        self.below_peak_kw = tariff.paid_peak_kw(net_kw) - net_kw
         sockets = np.inf if site.sockets is None else site.sockets
         self.crowded = cars_active(site, schedule) >= sockets
 
     def for_car(self, car: Car, shortfall_kwh: float) -> list[str]:
         held_kwh: dict[str, float] = defaultdict(float)
         power_kw = self.schedule.power_kw[car.id]
+        before_kwh = np.insert(car.path_kwh(power_kw, self.hours), 0, car.stored_kwh)
+        untapered = replace(car, taper=None)
         for slot in range(car.stay.first, car.stay.end):
-            if (unused_kw := car.max_charge_kw - power_kw[slot]) > IDLE_KW:
+            tapered_kw = (
+                untapered.power_range_kw(before_kwh[slot], self.hours)[1]
+                - car.power_range_kw(before_kwh[slot], self.hours)[1]
+            )
+            if tapered_kw > IDLE_KW:
+                held_kwh["taper"] += car.gain_kwh(tapered_kw, self.hours)
+            if (unused_kw := car.max_charge_kw - tapered_kw - power_kw[slot]) > IDLE_KW:
                 obstacle = self._in_slot(car, slot, shortfall_kwh)
                 held_kwh[obstacle] += car.gain_kwh(unused_kw, self.hours)
         stay_hours = (car.stay.end - car.stay.first) * self.hours
@@ -85,13 +100,18 @@ class _Finder:
         active = self.schedule.active_slots(car.id)
         if idle and car.delay_cost_per_hour and slot + 1 > max([car.stay.due, *(active[-1:] + 1)]):
             return "delay_cost_per_hour"
-        if self.tariff.buy_per_kwh[slot] > car.shortfall_cost_per_kwh * car.efficiency:
-            return "shortfall_cost_per_kwh"
-        if self.below_peak_kw[slot] < step_kw:
-            return "demand_charge"
-        if shortfall_kwh < car.gain_kwh(step_kw, self.hours):
-            return "min_charge_kw"
-        return "mode" if car.mode == "block" and active.size else "strategy"
+        worth_per_kwh = car.shortfall_cost_per_kwh * car.efficiency - self.tariff.buy_per_kwh[slot]
+        useful_kw = min(car.max_charge_kw, car.power_for_kw(shortfall_kwh, self.hours))
+        reasons = {
+            "shortfall_cost_per_kwh": worth_per_kwh < 0,
+            "socket_cost_per_hour": idle
+            and self.tariff.socket_cost_per_hour > worth_per_kwh * useful_kw,
+            "valley_weight": self.valley_per_kwh[slot] > _NEARLY * worth_per_kwh,
+            "demand_charge": self.below_peak_kw[slot] < step_kw,
+            "min_charge_kw": shortfall_kwh < car.gain_kwh(step_kw, self.hours),
+            "mode": car.mode == "block" and active.size,
+        }
+        return next((key for key, holds in reasons.items() if holds), "strategy")
 
     def _tightest_limit(self, car: Car, slot: int, idle: bool) -> tuple[str, float]:
         """On the best of the phases that the car could have used in this slot."""
@@ -100,9 +120,6 @@ class _Finder:
             wirings = [int(self.schedule.wiring[car.id][slot])]
         elif car.phase == "auto" and (used := self.schedule.wirings_used(car.id)):
             wirings = [WIRINGS.index(used[0])]
-        rooms = [
-            self.site.connection.room_kw(slot, self.devices_kw[:, slot], SHARES[:, wiring])
-            for wiring in wirings
-        ]
+        rooms = [{limit: kw[slot] for limit, kw in self.rooms_kw[w].items()} for w in wirings]
         tightest = [min(room.items(), key=lambda item: item[1]) for room in rooms]
         return max(tightest, key=lambda item: item[1])

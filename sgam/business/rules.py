@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sgam.component.devices import Car, Device, Pv, Storage
+from sgam.component.devices import Car, Device, Generator, Pv, Storage
 from sgam.component.quantities import (
     IDLE_KW,
     TOLERANCE_KW,
@@ -26,9 +26,11 @@ _Finding = tuple[str, Flags]
 def broken_rules(site: Site, schedule: Schedule) -> list[str]:
     """One line for each broken rule, with the first slot in which it breaks."""
     first_slot: dict[str, int] = {}
-    for breach in site.connection.breaches(schedule.devices_kw()):
+    devices_kw = schedule.devices_kw()
+    for breach in site.connection.breaches(devices_kw):
         first_slot.setdefault(f"grid.{breach.limit} is passed", breach.slot)
-    findings = [
+    findings = [("a power is no finite number", ~np.isfinite(devices_kw).all(axis=0))]
+    findings += [
         (f"{device.id}: {rule}", broken)
         for device in site.devices
         for rule, broken in _device_rules(device, schedule, site.timeline.step_hours)
@@ -57,12 +59,18 @@ def cars_active(site: Site, schedule: Schedule) -> Ints:
 def _device_rules(device: Device, schedule: Schedule, hours: float) -> Iterator[_Finding]:
     power_kw, wiring = schedule.power_kw[device.id], schedule.wiring[device.id]
     active = np.abs(power_kw) > IDLE_KW
-    yield "on a phase it cannot use", active & ~np.isin(wiring, wirings_for(device.phase))
+    allowed = wirings_for(device.phase)
+    yield "on a phase it cannot use", active & ((wiring < allowed[0]) | (wiring > allowed[-1]))
     if device.phase == "auto":
         yield "changes phase", active & (wiring != wiring[active.argmax()])
     if isinstance(device, Pv):
         yield "PV draws power", power_kw > TOLERANCE_KW
         yield "above the available power", -power_kw > device.available_kw + TOLERANCE_KW
+        return
+    if isinstance(device, Generator):
+        yield "a generator draws power", power_kw > TOLERANCE_KW
+        yield "above max_kw", -power_kw > device.max_kw + TOLERANCE_KW
+        yield "runs below min_kw", active & (-power_kw < device.min_kw - TOLERANCE_KW)
         return
     yield from _storage_rules(device, power_kw, hours)
     if isinstance(device, Car):
@@ -78,6 +86,9 @@ def _storage_rules(storage: Storage, power_kw: Floats, hours: float) -> Iterator
     yield "above max_discharge_kw", -power_kw > storage.max_discharge_kw + TOLERANCE_KW
     yield "below min_soc", path_kwh < storage.lowest_kwh - TOLERANCE_KWH
     yield "above max_soc", path_kwh > storage.highest_kwh + TOLERANCE_KWH
+    if taper := storage.taper:
+        curve_kw = storage.max_charge_kw - taper.slope_kw_per_kwh * (path_kwh - taper.from_kwh)
+        yield "above its taper", power_kw > np.maximum(curve_kw, 0) + TOLERANCE_KW
 
 
 def _car_rules(car: Car, power_kw: Floats, active: Flags) -> Iterator[_Finding]:

@@ -1,22 +1,75 @@
-"""What the site pays and is paid at the meter."""
+"""What the site pays and is paid at the meter.
 
-from dataclasses import dataclass
+The costs are taken along the last axis, so that many flows can be priced at once.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sgam.component.quantities import Floats
+from sgam.component.quantities import Flags, Floats
+
+WHOLE_SCENARIO = "scenario"  # the name of a demand charge with no window and no billing month
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemandCharge:
+    """Paid once, on the highest import in its slots."""
+
+    name: str  # the same in every horizon, so that a run can carry the peak over
+    price_per_kw: float
+    above_kw: float
+    applies: Flags
+
+    def billed_kw(self, net_kw: Floats) -> Floats:
+        return net_kw[..., self.applies].max(axis=-1, initial=self.above_kw)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Tariff:
     buy_per_kwh: Floats
     sell_per_kwh: Floats
-    demand_price_per_kw: float = 0.0
-    demand_above_kw: float = 0.0
+    demand_charges: tuple[DemandCharge, ...] = ()
+    self_consumption_per_kwh: float = 0.0
+    socket_cost_per_hour: float = 0.0
+    valley_weight: float = 0.0  # a kW² and hour
 
-    def energy_cost(self, net_kw: Floats, step_hours: float) -> float:
-        price = np.where(net_kw > 0, self.buy_per_kwh, self.sell_per_kwh)
-        return float(price @ net_kw) * step_hours
+    @classmethod
+    def free(cls, slots: int, *demand_charges: DemandCharge) -> "Tariff":
+        nothing = np.zeros(slots)
+        return cls(buy_per_kwh=nothing, sell_per_kwh=nothing, demand_charges=demand_charges)
 
-    def demand_cost(self, peak_kw: float) -> float:
-        return self.demand_price_per_kw * max(0.0, peak_kw - self.demand_above_kw)
+    def window(self, first: int, slots: int) -> "Tariff":
+        part = slice(first, first + slots)
+        charges = (replace(each, applies=each.applies[part]) for each in self.demand_charges)
+        return replace(
+            self,
+            buy_per_kwh=self.buy_per_kwh[part],
+            sell_per_kwh=self.sell_per_kwh[part],
+            demand_charges=tuple(each for each in charges if each.applies.any()),
+        )
+
+    def price_per_kwh(self, net_kw: Floats) -> Floats:
+        return np.where(net_kw > 0, self.buy_per_kwh, self.sell_per_kwh)
+
+    def energy_cost(self, net_kw: Floats, hours: float) -> Floats:
+        return (self.price_per_kwh(net_kw) * net_kw).sum(axis=-1) * hours
+
+    def demand_cost(self, net_kw: Floats) -> Floats:
+        costs = (c.price_per_kw * (c.billed_kw(net_kw) - c.above_kw) for c in self.demand_charges)
+        return sum(costs, np.zeros(net_kw.shape[:-1]))
+
+    def self_consumption_cost(self, net_kw: Floats, pv_kw: Floats, hours: float) -> Floats:
+        """Exports count as PV first. What is left of it was used on the site."""
+        used_kw = np.maximum(pv_kw + np.minimum(net_kw, 0), 0)
+        return self.self_consumption_per_kwh * used_kw.sum(axis=-1) * hours
+
+    def valley_cost(self, net_kw: Floats, hours: float) -> Floats:
+        return self.valley_weight * (np.maximum(net_kw, 0) ** 2).sum(axis=-1) * hours
+
+    def paid_peak_kw(self, net_kw: Floats) -> Floats:
+        """In each slot, the highest import that adds nothing to this flow's demand charges."""
+        paid_kw = np.full(len(net_kw), np.inf)
+        for charge in self.demand_charges:
+            paid_kw[charge.applies] = np.minimum(paid_kw[charge.applies], charge.billed_kw(net_kw))
+        return paid_kw

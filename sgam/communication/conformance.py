@@ -11,7 +11,7 @@ from sgam.communication.addresses import CLOCK, role_of
 from sgam.communication.envelope import Envelope, ProtocolError
 from sgam.communication.tables import Flow, tables
 from sgam.communication.trace import from_line
-from sgam.information.negotiation import Fallback, Proposal, SetPoint
+from sgam.information.negotiation import Fallback, Proposal, SetPoint, Uncontrolled
 
 MOST_FINDINGS_KEPT = 20
 
@@ -35,7 +35,7 @@ class _Question(NamedTuple):
 
 
 class _Basis(NamedTuple):
-    """What set-points may rest on: the proposal accepted last, or a fallback declared since."""
+    """What set-points may rest on: the proposal accepted last, or a notice given since."""
 
     id: str
     start: datetime
@@ -136,8 +136,8 @@ class _Checker:
 
     def _check_basis(self, message: Envelope) -> None:
         body, basis = message.body, self.basis
-        if isinstance(body, Fallback):
-            self.basis = _Basis(message.id, message.time, body.until, is_fallback=True)
+        if isinstance(body, Fallback | Uncontrolled):
+            self.basis = _Basis(message.id, message.time, body.until, isinstance(body, Fallback))
         elif isinstance(body, SetPoint):
             if not (basis and basis.id == body.basis):
                 raise ProtocolError("a set-point with no accepted proposal or declared fallback")

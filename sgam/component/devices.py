@@ -1,4 +1,4 @@
-"""PV arrays, batteries and cars, as the planner sees them."""
+"""PV arrays, generators, batteries and cars, as the planner sees them."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -14,6 +14,26 @@ class Pv:
     id: str
     phase: Wiring
     available_kw: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Generator:
+    id: str
+    phase: Wiring
+    min_kw: float  # it gives 0 or at least this
+    max_kw: float
+    cost_per_kwh: float
+
+
+class Taper(NamedTuple):
+    """Past `from_kwh`, each kWh stored takes so many kW off the highest charging power."""
+
+    from_kwh: float
+    slope_kw_per_kwh: float
+
+    @classmethod
+    def of(cls, capacity_kwh: float, max_kw: float, from_soc: float, full_kw: float) -> "Taper":
+        return cls(from_soc * capacity_kwh, (max_kw - full_kw) / ((1 - from_soc) * capacity_kwh))
 
 
 class Reserve(NamedTuple):
@@ -35,6 +55,7 @@ class Storage:
     max_discharge_kw: float
     efficiency: float
     wear_cost_per_kwh: float
+    taper: Taper | None = None
     reserve: Reserve | None = None
 
     def at_soc(self, soc: float) -> Self:
@@ -63,6 +84,10 @@ class Storage:
         """The least and the most power that ratings and SoC bounds allow for one slot."""
         least_kw = self.power_for_kw(min(0.0, self.lowest_kwh - stored_kwh), hours)
         most_kw = self.power_for_kw(max(0.0, self.highest_kwh - stored_kwh), hours)
+        if self.taper:  # a power that it can hold to the slot's end
+            slope = self.taper.slope_kw_per_kwh
+            curve_kw = self.max_charge_kw - slope * (stored_kwh - self.taper.from_kwh)
+            most_kw = min(most_kw, max(0.0, curve_kw) / (1 + slope * self.efficiency * hours))
         return max(least_kw, -self.max_discharge_kw), min(most_kw, self.max_charge_kw)
 
     @property
@@ -92,4 +117,4 @@ class Car(Storage):
         return self.min_charge_kw if self.mode == "variable" else self.max_charge_kw
 
 
-Device = Pv | Battery | Car
+Device = Pv | Generator | Battery | Car

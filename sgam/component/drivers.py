@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from sgam.component.devices import Battery, Car, Pv
+from sgam.component.devices import Battery, Car, Generator, Pv
 from sgam.component.quantities import (
     IDLE_KW,
     TOLERANCE_KW,
@@ -42,6 +42,23 @@ class SimulatedPv:
         refusal = "PV cannot draw power" if power_kw > 0 else _phase_refusal(self.phase, phase)
         # To an inverter a set-point is a cap: with less sun it gives less.
         self.power_kw = 0.0 if refusal else max(power_kw, -self.available_kw)
+        return refusal
+
+
+class SimulatedGenerator:
+    def __init__(self, generator: Generator) -> None:
+        self._least_kw, self._most_kw = generator.min_kw, generator.max_kw
+        self.power_kw = 0.0
+        self.phase = generator.phase
+
+    def begin_slot(self, slot: int) -> None: ...
+
+    def command(self, power_kw: float, phase: Wiring) -> str | None:
+        refusal = _phase_refusal(self.phase, phase)
+        in_range = self._least_kw - TOLERANCE_KW <= -power_kw <= self._most_kw + TOLERANCE_KW
+        if abs(power_kw) > IDLE_KW and not in_range:
+            refusal = f"it gives 0, or from {self._least_kw:g} to {self._most_kw:g} kW"
+        self.power_kw = 0.0 if refusal else power_kw
         return refusal
 
 

@@ -21,7 +21,10 @@ def voltages_v(active_kw: Floats, reactive_kvar: Floats, impedance_ohm: complex)
     """Each phase on its own, fed at 230 V: the larger root of U⁴ − 2hU² + |Z|²|S|² = 0."""
     power_va = 1000 * (active_kw + 1j * reactive_kvar)
     half = NOMINAL_V**2 / 2 - (power_va * impedance_ohm.conjugate()).real
-    voltage_v: Floats = np.sqrt(half + np.sqrt(half**2 - np.abs(power_va * impedance_ohm) ** 2))
+    # Past what the cable can carry at all, it stays at the point of collapse.
+    least = np.abs(power_va * impedance_ohm)
+    half = np.maximum(half, least)
+    voltage_v: Floats = np.sqrt(half + np.sqrt(half**2 - least**2))
     return voltage_v
 
 

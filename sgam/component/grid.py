@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgam.component.quantities import PHASES, TOLERANCE_KW, Floats, UnbalanceScope
+from sgam.component.quantities import PHASES, SHARES, TOLERANCE_KW, Floats, UnbalanceScope
 
 LIMIT_KEYS = ("phase_limit_kw", "import_limit_kw", "export_limit_kw", "unbalance_limit_kw")
 
@@ -23,6 +23,11 @@ class GridLimits:
     def window(self, first: int, slots: int) -> "GridLimits":
         part = slice(first, first + slots)
         return replace(self, **{key: getattr(self, key)[..., part] for key in LIMIT_KEYS})
+
+    def lifted(self) -> "GridLimits":
+        return replace(
+            self, **{key: np.full_like(getattr(self, key), np.inf) for key in LIMIT_KEYS}
+        )
 
 
 class Breach(NamedTuple):
@@ -73,20 +78,20 @@ class Connection:
             for slot in np.flatnonzero(excess_kw > TOLERANCE_KW)
         ]
 
-    def room_kw(self, slot: int, devices_kw: Floats, share: Floats) -> dict[str, float]:
-        """How many kW each limit lets one device add in a slot.
-
-        `share` spreads a kW over the phases; a negative share asks about feeding in.
-        """
-        sign = np.sign(share.sum())
-        flow_kw = sign * (self.household_kw[:, slot] + devices_kw)
-        counted_kw = sign * (self.counted_kw[:, slot] + devices_kw)
-        used = share != 0
-        on_phase_kw = (self.phase_limit_kw[:, slot] - flow_kw)[used] / np.abs(share[used])
+    def rooms_kw(self, devices_kw: Floats, wiring: int, sign: int = 1) -> dict[str, Floats]:
+        """How many kW each limit lets one device add in each slot, or with sign -1 take away."""
+        share = SHARES[:, wiring]
+        used = share > 0
+        flow_kw = sign * (self.household_kw + devices_kw)
+        counted_kw = sign * (self.counted_kw + devices_kw)
         total = "import_limit_kw" if sign > 0 else "export_limit_kw"
-        lead_kw = -np.inf if used.all() else counted_kw[used][0] - counted_kw[~used].min()
+        lead_kw = -np.inf if used.all() else counted_kw[wiring] - counted_kw[~used].min(axis=0)
         return {
-            "phase_limit_kw": float(on_phase_kw.min()),
-            total: float(getattr(self, total)[slot] - flow_kw.sum()),
-            "unbalance_limit_kw": float(self.unbalance_limit_kw[slot] - lead_kw),
+            "phase_limit_kw": (self.phase_limit_kw - flow_kw)[used].min(axis=0) / share.max(),
+            total: getattr(self, total) - flow_kw.sum(axis=0),
+            "unbalance_limit_kw": self.unbalance_limit_kw - lead_kw,
         }
+
+    def room_kw(self, devices_kw: Floats, wiring: int, sign: int = 1) -> Floats:
+        """Within all limits. Negative where the device would have to go the other way."""
+        return np.minimum.reduce(list(self.rooms_kw(devices_kw, wiring, sign).values()))

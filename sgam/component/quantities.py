@@ -4,12 +4,12 @@ Positive power flows from the grid side into a device; PV and discharging are ne
 A per-phase array has the shape (3, slots).
 """
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 

@@ -1,9 +1,11 @@
 """Each device's power and wiring in each slot."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from sgam.component.devices import Device
 from sgam.component.quantities import IDLE_KW, SHARES, WIRINGS, Floats, Ints, Wiring, wirings_for
 from sgam.component.site import Site
 
@@ -23,6 +25,18 @@ class Schedule:
             {device.id: np.zeros(slots) for device in site.devices},
             {device.id: np.full(slots, wirings_for(device.phase)[0]) for device in site.devices},
         )
+
+    def powers_kw(self, devices: Sequence[Device]) -> Floats:
+        """A row for each of these devices."""
+        return np.array([self.power_kw[each.id] for each in devices]).reshape(-1, self.slots)
+
+    def wirings(self, devices: Sequence[Device]) -> Ints:
+        rows = [self.wiring[each.id] for each in devices]
+        return np.array(rows, dtype=np.int64).reshape(-1, self.slots)
+
+    def with_part(self, part: "Schedule") -> "Schedule":
+        """This schedule, with some devices' replaced."""
+        return Schedule(self.slots, self.power_kw | part.power_kw, self.wiring | part.wiring)
 
     def devices_kw(self) -> Floats:
         """The devices' summed power on each phase."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from sgam.component.devices import Battery, Car, Device, Pv
+from sgam.component.devices import Battery, Car, Device, Generator, Pv
 from sgam.component.grid import Connection, GridLimits
 from sgam.component.quantities import Floats
 from sgam.component.timeline import Timeline
@@ -15,9 +15,14 @@ class Site:
     limits: GridLimits
     household_kw: Floats
     pv: tuple[Pv, ...] = ()
+    generators: tuple[Generator, ...] = ()
     batteries: tuple[Battery, ...] = ()
     cars: tuple[Car, ...] = ()
     sockets: int | None = None
+
+    @property
+    def sources(self) -> tuple[Pv | Generator, ...]:
+        return self.pv + self.generators
 
     @property
     def storages(self) -> tuple[Battery | Car, ...]:
@@ -25,7 +30,7 @@ class Site:
 
     @property
     def devices(self) -> tuple[Device, ...]:
-        return self.pv + self.storages
+        return self.sources + self.storages
 
     @cached_property
     def connection(self) -> Connection:

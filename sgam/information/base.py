@@ -77,7 +77,10 @@ class SeriesPayload(Payload):
         for name, value in self:
             members = value.values() if isinstance(value, dict) else value
             for series in members if isinstance(value, dict | tuple) else [value]:
-                if isinstance(series, list) and len(series) != self.span.slots:
+                of_numbers = isinstance(series, list) and not (
+                    series and isinstance(series[0], Part)
+                )
+                if of_numbers and len(series) != self.span.slots:
                     raise ValueError(f"{name} has {len(series)} values for {self.span.slots} slots")
         return self
 

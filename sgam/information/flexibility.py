@@ -4,10 +4,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import AwareDatetime, Field
 
-from sgam.component.devices import Battery, Car, Storage
+from sgam.component.devices import Battery, Car, Storage, Taper
 from sgam.component.quantities import CarPhase, ChargeMode, Wiring
 from sgam.component.timeline import Timeline
-from sgam.information.base import Fraction, NotNegative, Payload
+from sgam.information.base import Fraction, NotNegative, Part, Payload
 
 _AS_THEY_ARE = (
     "phase",
@@ -65,15 +65,29 @@ class BatteryOffer(_StorageOffer):
         return Battery(id=device_id, **self._storage_fields(), final_kwh=final_kwh)
 
 
+class ChargeCurve(Part):
+    """The highest charging power falls in a straight line from `from_soc` to `full_kw`."""
+
+    from_soc: Annotated[float, Field(ge=0, lt=1)]
+    full_kw: NotNegative
+
+
 class EvOffer(_StorageOffer):
     type = "ev_offer"
     phase: CarPhase
     min_charge_kw: NotNegative
     mode: ChargeMode
+    taper: ChargeCurve | None = None
 
     @classmethod
     def of(cls, car: Car) -> Self:
-        return cls(**cls._fields_of(car), min_charge_kw=car.min_charge_kw, mode=car.mode)
+        curve = None
+        if car.taper:
+            lost_kw = car.taper.slope_kw_per_kwh * (car.capacity_kwh - car.taper.from_kwh)
+            full_kw = max(0.0, car.max_charge_kw - lost_kw)
+            curve = ChargeCurve(from_soc=car.taper.from_kwh / car.capacity_kwh, full_kw=full_kw)
+        fields = cls._fields_of(car)
+        return cls(**fields, min_charge_kw=car.min_charge_kw, mode=car.mode, taper=curve)
 
     def car(self, device_id: str, wish: ChargingWish, timeline: Timeline) -> Car:
         return Car(
@@ -81,6 +95,9 @@ class EvOffer(_StorageOffer):
             **self._storage_fields(),
             min_charge_kw=self.min_charge_kw,
             mode=self.mode,
+            taper=Taper.of(self.capacity_kwh, self.max_charge_kw, **self.taper.model_dump())
+            if self.taper
+            else None,
             stay=timeline.stay(wish.arrival, wish.departure, wish.max_delay_minutes),
             target_kwh=wish.target_soc * self.capacity_kwh,
             hard_target=wish.hard_target,

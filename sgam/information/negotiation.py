@@ -45,6 +45,13 @@ class Fallback(Payload):
     until: AwareDatetime
 
 
+class Uncontrolled(Payload):
+    """A baseline study's notice: until `until`, the devices go on though the DSO has refused."""
+
+    type = "uncontrolled"
+    until: AwareDatetime
+
+
 def action_for(active_kw: float) -> Action:
     return "charge" if active_kw > 0 else "discharge" if active_kw < 0 else "idle"
 
@@ -56,7 +63,7 @@ class SetPoint(Payload):
     reactive_kvar: float
     phase: Wiring
     until: AwareDatetime
-    basis: str  # the id of the accepted proposal or the fallback that it rests on
+    basis: str  # the id of the accepted proposal or the notice that it rests on
 
     @model_validator(mode="after")
     def _action_matches_sign(self) -> Self:

@@ -4,18 +4,28 @@ from typing import Self
 
 import numpy as np
 
-from sgam.business.tariff import Tariff
+from sgam.business.tariff import WHOLE_SCENARIO, DemandCharge, Tariff
 from sgam.component.electrics import NOMINAL_V, VOLTAGE_BAND_V
 from sgam.component.grid import LIMIT_KEYS, GridLimits
 from sgam.component.quantities import Floats, UnbalanceScope
-from sgam.information.base import NotNegative, Payload, PhaseSeries, SeriesPayload, Span
+from sgam.information.base import NotNegative, Part, Payload, PhaseSeries, SeriesPayload, Span
 
 Limit = list[NotNegative | None]  # None: no limit in that slot
+_RATES = ("self_consumption_per_kwh", "socket_cost_per_hour", "valley_weight")
 
 
 class SeriesQuery(Payload):
     type = "series_query"
     span: Span
+
+
+class DemandWindow(Part):
+    """A demand charge on some slots only. Its name is the same in every price list."""
+
+    name: str
+    price_per_kw: NotNegative
+    above_kw: NotNegative
+    slots: list[tuple[int, int]]  # of the span: the first, and the one after the last
 
 
 class PriceList(SeriesPayload):
@@ -24,13 +34,55 @@ class PriceList(SeriesPayload):
     sell_per_kwh: list[float]
     demand_price_per_kw: NotNegative
     demand_above_kw: NotNegative
+    demand_windows: list[DemandWindow] | None = None
+    self_consumption_per_kwh: float | None = None
+    socket_cost_per_hour: NotNegative | None = None
+    valley_weight: NotNegative | None = None
+
+    @classmethod
+    def of(cls, span: Span, tariff: Tariff) -> Self:
+        """`tariff` is on the span's slots."""
+        charges = {each.name: each for each in tariff.demand_charges}
+        plain = charges.pop(WHOLE_SCENARIO, None)
+        windows = [
+            DemandWindow(
+                name=each.name,
+                price_per_kw=each.price_per_kw,
+                above_kw=each.above_kw,
+                slots=np.flatnonzero(np.diff(each.applies, prepend=0, append=0))
+                .reshape(-1, 2)
+                .tolist(),
+            )
+            for each in charges.values()
+        ]
+        return cls(
+            span=span,
+            buy_per_kwh=tariff.buy_per_kwh.round(9).tolist(),
+            sell_per_kwh=tariff.sell_per_kwh.round(9).tolist(),
+            demand_price_per_kw=plain.price_per_kw if plain else 0.0,
+            demand_above_kw=plain.above_kw if plain else 0.0,
+            demand_windows=windows or None,
+            **{key: getattr(tariff, key) or None for key in _RATES},
+        )
 
     def tariff(self) -> Tariff:
+        plain = DemandWindow(
+            name=WHOLE_SCENARIO,
+            price_per_kw=self.demand_price_per_kw,
+            above_kw=self.demand_above_kw,
+            slots=[(0, self.span.slots)],
+        )
+        charges = []
+        for window in (each for each in [plain, *(self.demand_windows or [])] if each.price_per_kw):
+            applies = np.zeros(self.span.slots, dtype=bool)
+            for first, end in window.slots:
+                applies[first:end] = True
+            charges.append(DemandCharge(**window.model_dump(exclude={"slots"}), applies=applies))
         return Tariff(
             buy_per_kwh=np.array(self.buy_per_kwh),
             sell_per_kwh=np.array(self.sell_per_kwh),
-            demand_price_per_kw=self.demand_price_per_kw,
-            demand_above_kw=self.demand_above_kw,
+            demand_charges=tuple(charges),
+            **{key: getattr(self, key) or 0.0 for key in _RATES},
         )
 
 

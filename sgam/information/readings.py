@@ -1,5 +1,8 @@
 """What the meter, the household and the devices report of themselves."""
 
+from typing import Self
+
+from sgam.component.devices import Generator
 from sgam.component.quantities import Wiring
 from sgam.information.base import Fraction, Measurement, NotNegative, Payload, PerPhase
 
@@ -26,6 +29,25 @@ class PvStatus(Payload):
     measured: Measurement
     phase: Wiring
     available_kw: NotNegative
+
+
+class GeneratorStatus(Payload):
+    """What a generator set gives, and what it can give at what price."""
+
+    type = "generator_status"
+    measured: Measurement
+    phase: Wiring
+    min_kw: NotNegative
+    max_kw: NotNegative
+    cost_per_kwh: NotNegative
+
+    @classmethod
+    def of(cls, generator: Generator, measured: Measurement) -> Self:
+        ratings = {key: value for key, value in vars(generator).items() if key != "id"}
+        return cls(measured=measured, **ratings)
+
+    def generator(self, device_id: str) -> Generator:
+        return Generator(id=device_id, **self.model_dump(exclude={"measured"}))
 
 
 class StorageStatus(Payload):

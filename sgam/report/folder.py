@@ -35,17 +35,17 @@ class Row(NamedTuple):
     soc: float | None
 
 
-def refuse_to_overwrite(path: Path, *, force: bool) -> None:
+def refuse_to_overwrite(path: Path, *, force: bool, files: Iterable[str] = _FILES) -> None:
     if path.exists() and not path.is_dir():
         raise InputError(f"--out {path}: is a file. Name a folder.")
-    if not force and (taken := [name for name in _FILES if (path / name).exists()]):
+    if not force and (taken := [name for name in files if (path / name).exists()]):
         raise InputError(
             f"--out {path}: already holds {taken[0]}. "
             "Name another folder, or add --force to replace the run."
         )
 
 
-def _new_default_folder(scenario_name: str) -> Path:
+def new_default_folder(scenario_name: str) -> Path:
     name = re.sub(r"[^\w-]+", "-", scenario_name).strip("-")[:40] or "run"
     stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
     for number in count(1):
@@ -97,7 +97,7 @@ class RunFolder:
 
     @cached_property
     def path(self) -> Path:
-        return self._out or _new_default_folder(self._scenario.name)
+        return self._out or new_default_folder(self._scenario.name)
 
     def __enter__(self) -> Self:
         return self
@@ -124,7 +124,7 @@ class RunFolder:
         csv.writer(self._file(SCHEDULE), lineterminator="\n").writerows(
             (
                 time.isoformat(),
-                _as_text(row.device),
+                as_text(row.device),
                 row.phase,
                 f"{round(row.power_kw, 6) + 0.0:.6f}",
                 "" if row.soc is None else f"{abs(row.soc):.4f}",
@@ -166,6 +166,6 @@ class RunFolder:
         draft.replace(self.path / SUMMARY)
 
 
-def _as_text(cell: str) -> str:
+def as_text(cell: str) -> str:
     """A spreadsheet would run a cell that starts like a formula."""
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -5,7 +5,7 @@ import math
 import unicodedata
 from collections.abc import Iterable
 from datetime import date, datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
@@ -112,6 +112,25 @@ def _time(value: Any) -> datetime:
     return time
 
 
+def _date(value: Any) -> date:
+    try:
+        return date.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError(f"`{value}` is not a date. Write it like 2025-07-15.") from None
+
+
+def _hour(value: Any) -> float:
+    if ":" in str(value) or not 0 <= (number := _finite_number(value)) <= 24:
+        raise ValueError("is no hour from 0 to 24. Write 14 for 14:00, and 8.5 for 08:30.")
+    return number
+
+
+def _month(value: Any) -> int:
+    if not (str(value).isdecimal() and 1 <= int(value) <= 12):
+        raise ValueError(f"`{str(value)[:40]}` is no month. Write a number from 1 to 12.")
+    return int(value)
+
+
 def _zone(name: str) -> str:
     try:
         ZoneInfo(name)
@@ -126,6 +145,12 @@ NotNegative = Annotated[float, Field(ge=0), BeforeValidator(_finite_number)]
 Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_fraction)]
 PositiveFraction = Annotated[float, Field(gt=0, le=1), BeforeValidator(_fraction)]
 Count = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
+Number = Annotated[float, BeforeValidator(_finite_number)]
+Date = Annotated[date, BeforeValidator(_date)]
+Hour = Annotated[float, Field(ge=0, le=24), BeforeValidator(_hour)]
+Month = Annotated[int, Field(ge=1, le=12), BeforeValidator(_month)]
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 _TEXT_SCHEMA = WithJsonSchema({"type": ["string", "number"]})
 Text = Annotated[str, BeforeValidator(_text), _TEXT_SCHEMA]
 Id = Annotated[str, Field(max_length=MAX_TEXT_LENGTH), BeforeValidator(_text), _TEXT_SCHEMA]
@@ -136,6 +161,46 @@ Time = Annotated[
 ]
 Zone = Annotated[str, AfterValidator(_zone)]
 _Value = Annotated[float, BeforeValidator(_number_or_infinity)]
+
+
+class HourWindow(Section):
+    from_hour: Hour = 0
+    """By the local clock: 8.5 is 08:30."""
+    to_hour: Hour = 24
+    """Below `from_hour`, the window runs across midnight."""
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if self.from_hour == self.to_hour:
+            raise KeyProblem("to_hour", "equals from_hour. For the whole day, leave both out.")
+        return self
+
+
+class Window(HourWindow):
+    months: list[Month] | None = None
+    """From 1 to 12. All if absent."""
+    days: list[Weekday] | None = None
+    """All if absent."""
+
+    @model_validator(mode="after")
+    def _no_empty_list(self) -> Self:
+        for key in ("months", "days"):
+            if getattr(self, key) == []:
+                raise KeyProblem(key, f"is empty. For all {key}, leave it out.")
+        return self
+
+    @property
+    def is_always(self) -> bool:
+        return not (self.months or self.days) and (self.from_hour, self.to_hour) == (0, 24)
+
+
+class Period(Window):
+    value: _Value
+
+
+class PeriodSeries(Section):
+    periods: list[Period]
+    """The first period that a slot's start falls in gives its value."""
 
 
 class HourlySeries(Section):
@@ -154,12 +219,14 @@ class FileSeries(Section):
     """The zone of stamps without an offset, where the file does not say."""
 
 
-SERIES_FORMS = ("<number>", "<list>", "<hourly>", "<file>")
+# The tags of unions. pydantic puts them into an error's key, where users would not know them.
+FORMS = ("<number>", "<list>", "<hourly>", "<periods>", "<file>", "<one>")
 
 
 def _series_form(value: Any) -> str:
     if isinstance(value, dict):
-        return "<hourly>" if any(suggestion(str(k), ["hourly"]) for k in value) else "<file>"
+        named = (f for f in ("hourly", "periods") if any(suggestion(str(k), [f]) for k in value))
+        return f"<{next(named, 'file')}>"
     return "<list>" if isinstance(value, list) else "<number>"
 
 
@@ -173,6 +240,7 @@ Series = Annotated[
     Annotated[_Value, Tag("<number>")]
     | Annotated[list[_Value], Tag("<list>")]
     | Annotated[HourlySeries, Tag("<hourly>")]
+    | Annotated[PeriodSeries, Tag("<periods>")]
     | Annotated[FileSeries, Tag("<file>")],
     Discriminator(_series_form),
     BeforeValidator(_plain_series),

@@ -9,12 +9,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from sgam.business.tariff import Tariff
-from sgam.component.devices import Battery, Car, Pv
+from sgam.component.devices import Battery, Car, Generator, Pv, Taper
 from sgam.component.grid import LIMIT_KEYS, GridLimits
 from sgam.component.quantities import PHASES, Floats
 from sgam.component.site import Site
 from sgam.component.timeline import Timeline
 from sgam.errors import InputError
+from sgam.scenario.calendar import Calendar
 from sgam.scenario.document import Document, Key
 from sgam.scenario.fields import Series, suggestion
 from sgam.scenario.series import Quantity, on_slots
@@ -60,6 +61,7 @@ class _Builder:
         self.problems: list[str] = []
         self.notes: list[str] = []
         self.timeline = self._timeline()
+        self.calendar = Calendar(self.timeline)
 
     def scenario(self) -> Scenario:
         spec = self.spec
@@ -79,16 +81,12 @@ class _Builder:
                 )
                 for index, pv in enumerate(spec.pv)
             ),
+            generators=tuple(Generator(**each.model_dump()) for each in spec.generators),
             batteries=tuple(_battery(battery) for battery in spec.batteries),
             cars=tuple(self._car(index, ev) for index, ev in enumerate(evs)),
             sockets=spec.sockets,
         )
-        tariff = Tariff(
-            buy_per_kwh=self._series(("tariff", "buy"), spec.tariff.buy, "price"),
-            sell_per_kwh=self._series(("tariff", "sell"), spec.tariff.sell, "price"),
-            demand_price_per_kw=spec.tariff.demand_charge.price_per_kw,
-            demand_above_kw=spec.tariff.demand_charge.above_kw,
-        )
+        tariff = self._tariff()
         if self.problems:
             raise refusal(self.problems)
         return Scenario(spec.name or self.document.path.stem, spec, site, tariff, evs, self.notes)
@@ -147,7 +145,7 @@ class _Builder:
 
     def _check_ids(self) -> None:
         seen: dict[str, str] = {}
-        for section in ("pv", "batteries", "evs"):
+        for section in ("pv", "generators", "batteries", "evs"):
             for index, device in enumerate(getattr(self.spec, section)):
                 if device.id in seen:
                     self._refuse(
@@ -159,13 +157,33 @@ class _Builder:
 
     def _series(self, key: Key, series: Series, quantity: Quantity) -> Floats:
         try:
-            values, note = on_slots(series, quantity, self.timeline, self.document.path.parent)
+            values, note = on_slots(series, quantity, self.calendar, self.document.path.parent)
         except InputError as error:
             self._refuse(key, str(error))
             return np.zeros(self.timeline.slots)
         if note:
             self._note(key, note)
         return values
+
+    def _tariff(self) -> Tariff:
+        spec = self.spec.tariff
+        buy_per_kwh = self._series(("tariff", "buy"), spec.buy, "price")
+        if spec.peak_days:
+            surcharge_per_kwh = self.calendar.surcharge_per_kwh(spec.peak_days)
+            buy_per_kwh = buy_per_kwh + surcharge_per_kwh
+            if not surcharge_per_kwh.any():
+                self._note(("tariff", "peak_days"), "adds nothing to any slot of the scenario.")
+        charges = spec.demand_charge
+        return Tariff(
+            buy_per_kwh=buy_per_kwh,
+            sell_per_kwh=self._series(("tariff", "sell"), spec.sell, "price"),
+            demand_charges=tuple(
+                self.calendar.demand_charges(charges if isinstance(charges, list) else [charges])
+            ),
+            self_consumption_per_kwh=spec.self_consumption_per_kwh,
+            socket_cost_per_hour=spec.socket_cost_per_hour,
+            valley_weight=spec.valley_weight,
+        )
 
     def _load_kw(self, phase: str) -> Floats:
         series = getattr(self.spec.household.load_kw, phase)
@@ -195,6 +213,9 @@ class _Builder:
             target_kwh=ev.target_soc * ev.capacity_kwh,
             min_charge_kw=ev.min_charge_kw,
             mode=ev.mode,
+            taper=Taper.of(ev.capacity_kwh, ev.max_charge_kw, **ev.taper.model_dump())
+            if ev.taper
+            else None,
             shortfall_cost_per_kwh=ev.shortfall_cost_per_kwh,
             delay_cost_per_hour=ev.delay_cost_per_hour,
             hard_target=ev.hard_target,

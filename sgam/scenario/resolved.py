@@ -21,6 +21,7 @@ def resolved_yaml(scenario: Scenario) -> str:
         key: _inline(np.atleast_2d(getattr(site.limits, key))[0]) for key in LIMIT_KEYS
     }
     data["tariff"] |= {"buy": _inline(tariff.buy_per_kwh), "sell": _inline(tariff.sell_per_kwh)}
+    data["tariff"].pop("peak_days", None)  # its surcharge is in `buy`
     data["household"]["load_kw"] = dict(zip(PHASES, map(_inline, site.household_kw), strict=True))
     for entry, pv in zip(data["pv"], site.pv, strict=True):
         entry["power_kw"] = _inline(pv.available_kw)

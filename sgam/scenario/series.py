@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 
 from sgam.component.quantities import Floats
-from sgam.component.timeline import Timeline
 from sgam.errors import InputError
-from sgam.scenario.fields import FileSeries, HourlySeries, Series
+from sgam.scenario.calendar import Calendar
+from sgam.scenario.fields import FileSeries, HourlySeries, PeriodSeries, Series
 from sgam.scenario.files.reader import read_series
 
 Quantity = Literal["price", "load", "pv", "limit"]
@@ -16,17 +16,18 @@ STANDBY_KW = 0.05  # what an inverter's log may show it drawing at night
 
 
 def on_slots(
-    series: Series, quantity: Quantity, timeline: Timeline, folder: Path
+    series: Series, quantity: Quantity, calendar: Calendar, folder: Path
 ) -> tuple[Floats, str | None]:
     """One value a slot, and for a file a note on how it was read."""
-    note = None
+    note, timeline = None, calendar.timeline
     if isinstance(series, FileSeries):
         values, note = read_series(series, quantity == "price", timeline, folder)
         if quantity == "pv":
             values = np.where(values < -STANDBY_KW, values, values.clip(0))
     elif isinstance(series, HourlySeries):
-        hours = [timeline.time(slot).hour for slot in range(timeline.slots)]
-        values = np.array(series.hourly)[hours]
+        values = np.array(series.hourly)[calendar.hours.astype(int)]
+    elif isinstance(series, PeriodSeries):
+        values = _by_period(series, calendar)
     elif isinstance(series, list):
         if len(series) != timeline.slots:
             by_hour = ", or write {hourly: [...]} for clock hours" if len(series) == 24 else ""
@@ -46,3 +47,16 @@ def on_slots(
             "Write available power and limits as 0 or more."
         )
     return values, note
+
+
+def _by_period(series: PeriodSeries, calendar: Calendar) -> Floats:
+    values = np.full(calendar.timeline.slots, np.nan)
+    for period in reversed(series.periods):
+        values[calendar.within(period)] = period.value
+    if (open_slots := np.isnan(values)).any():
+        time = calendar.timeline.time(int(open_slots.argmax()))
+        raise InputError(
+            f"no period covers {time:%a %Y-%m-%d %H:%M}."
+            " End the list with one that has only a `value`."
+        )
+    return values

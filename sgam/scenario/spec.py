@@ -3,22 +3,27 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
 from sgam.component.quantities import CarPhase, ChargeMode, UnbalanceScope, Wiring
 from sgam.scenario.fields import (
     Count,
+    Date,
     Fraction,
+    Hour,
+    HourWindow,
     Id,
     KeyProblem,
     NotNegative,
+    Number,
     Positive,
     PositiveFraction,
     Section,
     Series,
     Text,
     Time,
+    Window,
     Zone,
 )
 
@@ -38,10 +43,26 @@ class GridSpec(Section):
     """`devices` counts cars, batteries and PV; `connection` adds the household."""
 
 
-class DemandChargeSpec(Section):
+class DemandChargeSpec(Window):
     price_per_kw: NotNegative
-    """Paid once, on the highest import above `above_kw`."""
+    """Paid on the highest import above `above_kw` within the window."""
     above_kw: NotNegative = 0
+    billing: Literal["scenario", "month"] = "scenario"
+    """Paid once, or once in each calendar month."""
+
+
+DemandCharges = Annotated[
+    Annotated[DemandChargeSpec, Tag("<one>")] | Annotated[list[DemandChargeSpec], Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list) else "<one>"),
+]
+
+
+class PeakDaysSpec(HourWindow):
+    dates: list[Date]
+    from_hour: Hour = 14
+    to_hour: Hour = 18
+    surcharge_per_kwh: NotNegative
+    """Added to `buy` in these hours of these days."""
 
 
 class TariffSpec(Section):
@@ -49,7 +70,15 @@ class TariffSpec(Section):
     """The price of a kWh imported."""
     sell: Series = 0
     """The price of a kWh exported."""
-    demand_charge: DemandChargeSpec = DemandChargeSpec(price_per_kw=0)
+    demand_charge: DemandCharges = DemandChargeSpec(price_per_kw=0)
+    """One, or a list of them, which add up."""
+    peak_days: PeakDaysSpec | None = None
+    self_consumption_per_kwh: Number = 0
+    """The price of a kWh of PV that is used on the site. Negative for a bonus."""
+    socket_cost_per_hour: NotNegative = 0
+    """For the time in which a car has power."""
+    valley_weight: NotNegative = 0
+    """The price of the squared import, for a kW² and an hour. It flattens the load."""
 
 
 class LoadSpec(Section):
@@ -70,6 +99,36 @@ class PvSpec(Section):
     phase: Wiring = "three_phase"
     power_kw: Series
     """The available power, as a positive number. It may be curtailed."""
+
+
+class GeneratorSpec(Section):
+    id: Id
+    phase: Wiring = "three_phase"
+    min_kw: NotNegative = 0
+    """It gives 0 or at least this."""
+    max_kw: NotNegative
+    cost_per_kwh: NotNegative
+
+    @model_validator(mode="after")
+    def _powers_in_order(self) -> Self:
+        if self.min_kw > self.max_kw:
+            raise KeyProblem(
+                "min_kw", f"{self.min_kw:g} is above max_kw {self.max_kw:g}. Lower it."
+            )
+        return self
+
+
+class TaperSpec(Section):
+    from_soc: Fraction
+    """Up to here the car takes `max_charge_kw`."""
+    full_kw: NotNegative
+    """What it takes when full. Between the two, its highest power falls in a straight line."""
+
+    @model_validator(mode="after")
+    def _begins_before_full(self) -> Self:
+        if self.from_soc == 1:
+            raise KeyProblem("from_soc", "1 leaves nothing to taper. Lower it, or remove `taper`.")
+        return self
 
 
 class StorageSpec(Section):
@@ -122,6 +181,7 @@ class EvSpec(StorageSpec):
     """Above 0 allows V2G."""
     mode: ChargeMode = "variable"
     """`fixed`: 0 or `max_charge_kw`. `block`: fixed, in one unbroken run, with no V2G."""
+    taper: TaperSpec | None = None
     shortfall_cost_per_kwh: NotNegative = 10
     """On energy missing from the target when the car leaves."""
     max_delay_minutes: NotNegative = 0
@@ -138,6 +198,14 @@ class EvSpec(StorageSpec):
             raise KeyProblem(
                 "min_charge_kw",
                 f"{self.min_charge_kw:g} is above max_charge_kw {self.max_charge_kw:g}. Lower it.",
+            )
+        if self.taper and self.mode != "variable":
+            raise KeyProblem("taper", f"a car in mode {self.mode} has one power only. Remove one.")
+        if self.taper and not self.min_charge_kw <= self.taper.full_kw <= self.max_charge_kw:
+            raise KeyProblem(
+                "taper",
+                f"full_kw is {self.taper.full_kw:g}. Write a power from min_charge_kw "
+                f"{self.min_charge_kw:g} to max_charge_kw {self.max_charge_kw:g}.",
             )
         return self
 
@@ -169,6 +237,7 @@ class ScenarioSpec(Section):
     tariff: TariffSpec
     household: HouseholdSpec = HouseholdSpec()
     pv: list[PvSpec] = []
+    generators: list[GeneratorSpec] = []
     batteries: list[BatterySpec] = []
     sockets: Count | None = None
     """How many cars can have power at once. One for every car if absent."""

@@ -7,7 +7,7 @@ from pydantic_core import ErrorDetails
 
 from sgam.errors import InputError
 from sgam.scenario.document import Document
-from sgam.scenario.fields import SERIES_FORMS, KeyProblem
+from sgam.scenario.fields import FORMS, KeyProblem
 from sgam.scenario.spec import ScenarioSpec
 
 MAX_PROBLEMS_SHOWN = 10
@@ -45,12 +45,12 @@ def _without_empty_sections(data: Any) -> Any:
     """A section whose entries are all commented out is the same as none."""
     if not isinstance(data, dict):
         return data
-    optional = ("grid", "household", "pv", "batteries", "evs")
+    optional = ("grid", "household", "pv", "generators", "batteries", "evs")
     return {key: value for key, value in data.items() if value is not None or key not in optional}
 
 
 def _line(document: Document, error: ErrorDetails) -> str:
-    key = [part for part in error["loc"] if part not in SERIES_FORMS]
+    key = [part for part in error["loc"] if part not in FORMS]
     context = error.get("ctx", {})
     if cause := context.get("error"):
         return document.message(

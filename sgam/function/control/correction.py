@@ -7,9 +7,9 @@ import cvxpy as cp
 import numpy as np
 
 from sgam.business.rules import broken_rules
-from sgam.business.tariff import Tariff
+from sgam.business.tariff import DemandCharge, Tariff
 from sgam.component.devices import Battery, Car, Pv, Reserve
-from sgam.component.quantities import IDLE_KW, TOLERANCE_KW, TOLERANCE_KWH, WIRINGS, Floats
+from sgam.component.quantities import IDLE_KW, TOLERANCE_KW, TOLERANCE_KWH, WIRINGS
 from sgam.component.schedule import Schedule
 from sgam.component.site import Site
 from sgam.component.timeline import Stay
@@ -18,14 +18,14 @@ from sgam.function.control.course import Course
 from sgam.function.control.knowledge import Knowledge
 from sgam.function.planning.model import objective
 from sgam.function.planning.model.layout import Layout
-from sgam.function.planning.model.solving import solve, to_schedule
-from sgam.function.planning.model.variables import Switches, Variables
-from sgam.function.planning.problem import Options, Problem
+from sgam.function.planning.model.solving import search
+from sgam.function.planning.model.variables import Form, Variables
+from sgam.function.planning.problem import DEFAULT_TIME_LIMIT_S, Deadline, Options, Problem
 
 # What it costs to move a kW from where it is wanted. The cheapest gives way first.
 _CATCHING_UP = 0.3
 _BATTERY = 0.5
-_PV = 1.0
+_SOURCE = 1.0
 _PLANNED_CHARGING = 3.0
 _NEW_PEAK = 5.0
 _RUNNING_BLOCK = 50.0
@@ -54,6 +54,7 @@ class _Correction:
                 for pv in planned.pv
                 if pv.id not in refused
             ),
+            generators=tuple(each for each in planned.generators if each.id not in refused),
             batteries=tuple(
                 self._battery_now(battery, knowledge.batteries[battery.id])
                 for battery in planned.batteries
@@ -68,8 +69,7 @@ class _Correction:
                 and car.id not in refused
             ),
         )
-        peak_kw = max(tariff.demand_above_kw, knowledge.peak_kw, float(course.net_kw.max()))
-        self.paid_peak_kw = peak_kw if tariff.demand_price_per_kw else np.inf
+        self.paid_peak_kw = knowledge.with_peaks_paid(tariff).paid_peak_kw(course.net_kw)[step]
         errors_kw = [
             *(knowledge.household_kw - planned.household_kw[:, step]),
             *(knowledge.pv[pv.id].available_kw - pv.available_kw[step] for pv in planned.pv),
@@ -98,13 +98,19 @@ class _Correction:
             target_kwh=planned.target_kwh,
             max_discharge_kw=max(0.0, -planned_kw),
         )
-        return car if planned_kw > 0 else replace(car, max_charge_kw=0.0, min_charge_kw=0.0)
+        return (
+            car
+            if planned_kw > 0
+            else replace(car, max_charge_kw=0.0, min_charge_kw=0.0, taper=None)
+        )
 
     def _wanted(self) -> Schedule:
         """The plan, with cars catching up and batteries taking the forecast's error."""
         wanted = Schedule.idle(self.site)
         for pv in self.site.pv:
             wanted.power_kw[pv.id][0] = self._pv_kw(pv)
+        for generator in self.site.generators:
+            wanted.power_kw[generator.id][0] = self.planned_kw[generator.id]
         for car in self.site.cars:
             wanted.power_kw[car.id][0] = self._car_kw(car)
         for battery in self.site.batteries:
@@ -152,35 +158,42 @@ class _Correction:
         return float(min(max(power_kw, car.least_charge_kw), most_kw))
 
     def _nearest_valid(self, wanted: Schedule, options: Options) -> Schedule:
-        wanted_kw = {device_id: kw[0] for device_id, kw in wanted.power_kw.items()}
-
         def distance(layout: Layout, x: Variables) -> objective.Cost:
             power_kw = x.charge_kw - x.discharge_kw
-            unit_kw: Floats = layout.by_cell(lambda unit: wanted_kw[unit.id])
-            kept_kw = np.minimum(unit_kw, layout.by_cell(lambda unit: self.planned_kw[unit.id]))
-            is_car = layout.car_cells(lambda _: True)
+            unit_kw = wanted.powers_kw(self.site.storages)[:, 0]
+            kept_kw = np.minimum(unit_kw, [self.planned_kw[each.id] for each in self.site.storages])
+            is_car = layout.fleet.is_car
             keeping = np.where(layout.in_block, _RUNNING_BLOCK, _PLANNED_CHARGING) * is_car
-            pv_kw = np.array([-wanted_kw[pv.id] for pv in self.site.pv])
+            source_kw = -wanted.powers_kw(self.site.sources)[:, 0]
             off_kw, cut_kw = (cp.Variable(layout.cells, nonneg=True) for _ in range(2))
-            pv_off_kw = cp.Variable(len(pv_kw), nonneg=True)
+            source_off_kw = cp.Variable(len(source_kw), nonneg=True)
             cost = np.where(is_car, _CATCHING_UP, _BATTERY) @ off_kw + keeping @ cut_kw
-            return cost + np.full(len(pv_kw), _PV) @ pv_off_kw, [
+            return cost + np.full(len(source_kw), _SOURCE) @ source_off_kw, [
                 off_kw >= power_kw - unit_kw,
                 off_kw >= unit_kw - power_kw,
                 cut_kw >= kept_kw - power_kw,
-                pv_off_kw >= x.pv_kw - pv_kw,
-                pv_off_kw >= pv_kw - x.pv_kw,
+                source_off_kw >= x.source_kw - source_kw,
+                source_off_kw >= source_kw - x.source_kw,
             ]
 
-        tariff = Tariff(
-            buy_per_kwh=np.zeros(1),
-            sell_per_kwh=np.zeros(1),
-            demand_price_per_kw=_NEW_PEAK if np.isfinite(self.paid_peak_kw) else 0.0,
-            demand_above_kw=self.paid_peak_kw,
+        peak = DemandCharge(
+            name="peak",
+            price_per_kw=_NEW_PEAK,
+            above_kw=self.paid_peak_kw,
+            applies=np.array([True]),
         )
-        layout = Layout(Problem(self.site, tariff))
-        terms = (distance, objective.demand, objective.reserves)
-        solution = solve(layout, Switches.open(layout, whole=True), Options(options.solver), terms)
-        if solution is None:
+        tariff = Tariff.free(1, peak) if np.isfinite(self.paid_peak_kw) else Tariff.free(1)
+        found = search(
+            Layout(Problem(self.site, tariff), every_taper=True),
+            Form.EXACT,
+            Options(options.solver),
+            Deadline(DEFAULT_TIME_LIMIT_S),
+            terms=(distance, objective.demand, objective.reserves, _within_capacity),
+        )
+        if found is None:
             raise SolverError(f"The solver {options.solver} found no set-points.")
-        return to_schedule(layout, solution)
+        return found.solution.schedule()
+
+
+def _within_capacity(layout: Layout, x: Variables) -> objective.Cost:
+    return 0.0, [x.charge_kw <= layout.fleet.power_range_kw(layout.fleet.stored_kwh)[1] + 1e-6]

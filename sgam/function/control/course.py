@@ -4,6 +4,7 @@ import numpy as np
 
 from sgam.component.quantities import IDLE_KW, TOLERANCE_KWH, Floats
 from sgam.component.schedule import Schedule
+from sgam.component.site import Site
 from sgam.function.control.knowledge import Knowledge
 from sgam.function.planning.problem import Problem
 
@@ -34,6 +35,17 @@ class Course:
         size_kw = float((np.abs(site.household_kw).sum(axis=0) + pv_kw).mean())
         self._allowed_drift_kwh = max(_LEAST_FORECAST_DRIFT_KWH, _FORECAST_DRIFT_HOURS * size_kw)
         self._drift_kwh = 0.0
+
+    def carried_over(self, slot: int, site: Site) -> Schedule:
+        """What is left of this plan at that slot, on another site's slots and devices."""
+        carried, step = Schedule.idle(site), slot - self.first_slot
+        for device_id in carried.power_kw.keys() & self.schedule.power_kw.keys():
+            left_kw = self.schedule.power_kw[device_id][step : step + carried.slots]
+            carried.power_kw[device_id][: len(left_kw)] = left_kw
+            carried.wiring[device_id][: len(left_kw)] = self.schedule.wiring[device_id][step:][
+                : len(left_kw)
+            ]
+        return carried
 
     def review(self, knowledge: Knowledge) -> str | None:
         """Compare one more slot with the plan. Returns the reason to plan again, if any."""

@@ -5,7 +5,8 @@ from datetime import datetime
 
 import numpy as np
 
-from sgam.component.devices import Battery, Car, Pv
+from sgam.business.tariff import DemandCharge, Tariff
+from sgam.component.devices import Battery, Car, Generator, Pv
 from sgam.component.grid import GridLimits
 from sgam.component.quantities import IDLE_KW, WIRINGS, Floats
 from sgam.component.schedule import Schedule
@@ -20,6 +21,7 @@ from sgam.information.outlook import Forecast, PriceList
 from sgam.information.readings import (
     BatteryStatus,
     EvStatus,
+    GeneratorStatus,
     MeterReading,
     PvStatus,
     StorageStatus,
@@ -36,8 +38,11 @@ class Knowledge:
         self.slot = 0
         self.news: list[str] = []  # what has happened that the plan in force knows nothing of
         self.household_kw: Floats = np.zeros(3)
-        self.peak_kw = 0.0
+        self._peaks_kw: dict[str, float] = {}  # so far, by the demand charge's name
+        self._charges: tuple[DemandCharge, ...] = ()  # of the latest price list
+        self._charges_from = 0
         self.pv: dict[str, PvStatus] = {}
+        self.generators: dict[str, Generator] = {}
         self.batteries: dict[str, Battery] = {}
         self.cars: dict[str, Car] = {}  # their stays count from the timeline's start
         self.plugged_in: set[str] = set()
@@ -52,7 +57,7 @@ class Knowledge:
         for device_id, body in reports:
             if isinstance(body, MeterReading):
                 self.household_kw += body.measured.active_kw
-            elif isinstance(body, PvStatus | StorageStatus):
+            elif isinstance(body, PvStatus | GeneratorStatus | StorageStatus):
                 self.household_kw -= body.measured.active_kw
             self._learn(device_id, body, wishes)
 
@@ -67,6 +72,8 @@ class Knowledge:
                 self.batteries[device_id] = body.battery(device_id)
             case PvStatus():
                 self.pv[device_id] = body
+            case GeneratorStatus():
+                self.generators[device_id] = body.generator(device_id)
             case BatteryStatus():
                 self.batteries[device_id] = self.batteries[device_id].at_soc(body.soc)
             case EvStatus(plugged_in=True):
@@ -79,14 +86,24 @@ class Knowledge:
 
     def commit(self, commanded: Schedule) -> None:
         """Carry over what this slot decided: phases, running blocks and the peak."""
-        net_kw = self.household_kw.sum() + commanded.devices_kw().sum()
-        self.peak_kw = max(self.peak_kw, float(net_kw))
+        net_kw = float(self.household_kw.sum() + commanded.devices_kw().sum())
+        for charge in self._charges:
+            if charge.applies[self.slot - self._charges_from :][:1].any():
+                self._peaks_kw[charge.name] = max(self._peaks_kw.get(charge.name, 0.0), net_kw)
         for car_id, power_kw in commanded.power_kw.items():
             if car_id in self.cars and abs(power_kw[0]) > IDLE_KW:
                 self._last_active[car_id] = self.slot
                 if self.cars[car_id].phase == "auto":
                     phase = WIRINGS[commanded.wiring[car_id][0]]
                     self.cars[car_id] = replace(self.cars[car_id], phase=phase)
+
+    def with_peaks_paid(self, tariff: Tariff) -> Tariff:
+        """A peak that was reached already costs nothing more."""
+        charges = (
+            replace(each, above_kw=max(each.above_kw, self._peaks_kw.get(each.name, 0.0)))
+            for each in tariff.demand_charges
+        )
+        return replace(tariff, demand_charges=tuple(charges))
 
     def delays_to_offer(self, problem: Problem, schedule: Schedule) -> dict[str, DelayOffer]:
         """For each car that a plan keeps past the time agreed with its user."""
@@ -136,12 +153,13 @@ class Knowledge:
             limits=limits,
             household_kw=household_kw,
             pv=tuple(pv),
+            generators=tuple(self.generators.values()),
             batteries=tuple(self.batteries.values()),
             cars=tuple(car for car in cars if car),
             sockets=self._sockets,
         )
-        tariff = prices.tariff()
-        tariff = replace(tariff, demand_above_kw=max(tariff.demand_above_kw, self.peak_kw))
+        tariff = self.with_peaks_paid(prices.tariff())
+        self._charges, self._charges_from = tariff.demand_charges, self.slot
         return Problem(site if self._foresight else self._with_reserves(site), tariff)
 
     def _car_within(self, car: Car, slots: int) -> Car | None:

@@ -12,8 +12,12 @@ _COST_OF_WAITING = 5e-4  # a kWh, over the whole horizon
 
 
 class Planner:
-    def __init__(self, strategy: Strategy, options: Options, *, foresight: bool) -> None:
-        self._strategy, self.foresight = strategy, foresight
+    def __init__(
+        self, strategy: Strategy, options: Options, *, foresight: bool, obeys: bool = True
+    ) -> None:
+        """Unless it `obeys`, the controller follows its plans whatever the DSO says."""
+        self._strategy, self.foresight, self.obeys = strategy, foresight, obeys
+        self.timed_out = False
         on_forecasts = replace(options, gap=_GAP_ON_FORECASTS, exhaustive=False)
         self.options = options if foresight else on_forecasts
 
@@ -24,4 +28,6 @@ class Planner:
             tilt = np.linspace(0, _COST_OF_WAITING, len(tariff.buy_per_kwh))
             buy, sell = tariff.buy_per_kwh + tilt, tariff.sell_per_kwh + tilt
             problem = replace(problem, tariff=replace(tariff, buy_per_kwh=buy, sell_per_kwh=sell))
-        return self._strategy(problem, self.options).schedule
+        plan = self._strategy(problem, self.options)
+        self.timed_out |= plan.timed_out
+        return plan.schedule

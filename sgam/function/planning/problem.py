@@ -1,27 +1,41 @@
 """What a strategy is given, and what it gives back."""
 
+import time
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 from sgam.business.tariff import Tariff
 from sgam.component.schedule import Schedule
 from sgam.component.site import Site
+from sgam.function.planning.fleet import Fleet
+
+DEFAULT_TIME_LIMIT_S = 120.0
+# Below this cost a relative gap means little, so the gap is taken of this.
+SMALL_COST = 1.0
 
 
 @dataclass(frozen=True)
 class Problem:
     site: Site
     tariff: Tariff
+    previous: Schedule | None = None  # the plan before this one, on this site's slots and devices
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        return Fleet(self.site, self.tariff)
 
 
 @dataclass(frozen=True)
 class Options:
     solver: str = "HIGHS"
-    # The search stops once a plan is proven to be within this share of the best one's cost.
-    gap: float = 5e-4
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S
+    seed: int = 0
+    # A search stops once a plan is proven to be within this share of the best one's cost.
+    gap: float = 1.5e-3
     # Search effort is counted in nodes, not seconds, so the same problem gives the same plan.
     nodes: int = 20_000
-    # False rounds sooner and skips the search over the whole model: enough for a plan on forecasts.
+    # False skips the slow searches: enough for a plan on forecasts.
     exhaustive: bool = True
 
 
@@ -29,7 +43,21 @@ class Options:
 class Plan:
     schedule: Schedule
     lower_bound: float | None = None  # proven: no valid schedule has a lower objective
+    timed_out: bool = False
 
 
 class Strategy(Protocol):
     def __call__(self, problem: Problem, options: Options, /) -> Plan: ...
+
+
+class Deadline:
+    def __init__(self, seconds: float) -> None:
+        self._end = time.monotonic() + float(seconds)
+
+    @property
+    def left_s(self) -> float:
+        return max(0.0, self._end - time.monotonic())
+
+    @property
+    def passed(self) -> bool:
+        return self.left_s == 0

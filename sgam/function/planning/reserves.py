@@ -3,7 +3,7 @@
 import numpy as np
 
 from sgam.component.devices import Battery, Car, Reserve
-from sgam.component.quantities import SHARES, Floats, wirings_for
+from sgam.component.quantities import Floats, wirings_for
 from sgam.component.site import Site
 
 _TRUSTED_ROOM = 0.5  # of the room that the limits seem to leave
@@ -14,12 +14,11 @@ _RISK_OF_LOSING_MARGIN = 0.02
 def battery_floor_kwh(site: Site, battery: Battery) -> Floats:
     """The least stored energy at each slot's end from which the final SoC is safely reached.
 
-    It counts on no PV, on half the room that the limits leave, and on nothing in the last hour.
+    It counts on no PV, on half its share of the limits' room, and on nothing in the last hour.
     """
     connection, hours = site.connection, site.timeline.step_hours
-    share = SHARES[:, wirings_for(battery.phase)[0]]
-    rooms = (connection.room_kw(slot, np.zeros(3), share) for slot in range(site.timeline.slots))
-    room_kw = np.array([min(by_limit.values()) for by_limit in rooms])
+    room_kw = connection.room_kw(np.zeros((3, 1)), wirings_for(battery.phase)[0])
+    room_kw = room_kw / len(site.batteries)
     gain_kwh = (
         np.minimum(_TRUSTED_ROOM * room_kw, battery.max_charge_kw) * battery.efficiency * hours
     )

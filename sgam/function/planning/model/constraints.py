@@ -3,10 +3,24 @@
 import cvxpy as cp
 import numpy as np
 
-from sgam.function.planning.model.layout import Layout, summing
-from sgam.function.planning.model.variables import Variables
+from sgam.function.planning.model.layout import Layout, inverse, summing
+from sgam.function.planning.model.variables import Form, Variables, up_to
 
 Constraints = list[cp.Constraint]
+
+
+def phase_flows(layout: Layout, x: Variables) -> Constraints:
+    """devices = charge − discharge − production, each on its phases."""
+    wired = layout.flow_matrix(layout.cell_slot, layout.cell_wiring)
+    lanes = layout.flow_matrix(layout.cell_slot[x.lane_cell], x.lane_wiring)
+    sources = layout.flow_matrix(layout.source_slot, layout.source_wiring)
+    return [
+        x.devices_kw
+        == wired @ (x.charge_kw - x.discharge_kw)
+        + lanes @ (x.lane_charge_kw - x.lane_discharge_kw)
+        - sources @ x.source_kw
+        + layout.others.devices_kw.ravel()
+    ]
 
 
 def power_balance(layout: Layout, x: Variables) -> Constraints:
@@ -16,114 +30,139 @@ def power_balance(layout: Layout, x: Variables) -> Constraints:
 
 
 def one_direction_at_the_meter(layout: Layout, x: Variables) -> Constraints:
-    """import ≤ M × importing and export ≤ M × (1 − importing), where selling pays more."""
-    slots, connection = layout.inverted_slots, layout.site.connection
-    in_slot = summing(layout.cell_slot, layout.slots)
-    household_kw = layout.site.household_kw.sum(0)
-    pv_kw = layout.pv_available_kw.reshape(-1, layout.slots).sum(0)
-    phases_kw = connection.phase_limit_kw.sum(0)
-    most_in_kw = np.minimum.reduce(
-        [household_kw + in_slot @ layout.max_charge_kw, connection.import_limit_kw, phases_kw]
-    )
-    most_out_kw = np.minimum.reduce(
-        [
-            pv_kw + in_slot @ layout.max_discharge_kw - household_kw,
-            connection.export_limit_kw,
-            phases_kw,
-        ]
-    )
-    importing = x.switch[layout.importing]
+    """import ≤ M × importing and export ≤ M × (1 − importing), where selling pays more.
+
+    Import is also at most what is drawn, and export what is fed in. A relaxation that does both
+    at once then at least pays for the losses.
+    """
+    if not len(slots := layout.inverted_slots):
+        return []
+    in_slot = summing(layout.cell_slot, layout.slots)[slots]
+    produced_kw = summing(layout.source_slot, layout.slots)[slots] @ x.source_kw
+    given_kw = layout.given_kw[slots]
     return [
-        x.import_kw[slots] <= cp.multiply(most_in_kw[slots].clip(0), importing),
-        x.export_kw[slots] <= cp.multiply(most_out_kw[slots].clip(0), 1 - importing),
+        x.import_kw[slots] <= in_slot @ x.charge_kw + cp.multiply(given_kw, x.importing),
+        x.export_kw[slots]
+        <= in_slot @ x.discharge_kw + produced_kw - cp.multiply(given_kw, 1 - x.importing),
+        x.import_kw[slots] <= cp.multiply(layout.most_in_kw[slots], x.importing),
+        x.export_kw[slots] <= cp.multiply(layout.most_out_kw[slots], 1 - x.importing),
     ]
 
 
-def phase_limits(layout: Layout, x: Variables) -> Constraints:
-    """|household + devices| ≤ the limit, on each phase."""
-    limit_kw = layout.site.connection.phase_limit_kw.ravel()
-    limited = np.flatnonzero(np.isfinite(limit_kw))
-    flow_kw = (layout.site.household_kw.ravel() + x.devices_kw)[limited]
-    return [flow_kw <= limit_kw[limited], flow_kw >= -limit_kw[limited]]
-
-
 def unbalance_limit(layout: Layout, x: Variables) -> Constraints:
-    """floor ≤ each phase ≤ floor + the limit, so no two phases differ by more."""
+    """each phase = floor + lead, with 0 ≤ lead ≤ the limit, so no two phases differ by more."""
     connection = layout.site.connection
     limit_kw = np.tile(connection.unbalance_limit_kw, 3)
     limited = np.flatnonzero(np.isfinite(limit_kw))
     floor_kw = cp.Variable(layout.slots)[limited % layout.slots]
     counted_kw = (connection.counted_kw.ravel() + x.devices_kw)[limited]
-    return [counted_kw >= floor_kw, counted_kw <= floor_kw + limit_kw[limited]]
+    return [counted_kw == floor_kw + up_to(limit_kw[limited])]
 
 
 def stored_energy(layout: Layout, x: Variables) -> Constraints:
     """stored = stored before + (charge × efficiency − discharge / efficiency) × Δt."""
-    start_kwh = layout.opens_stay * layout.by_cell(lambda unit: unit.stored_kwh)
-    return [x.stored_kwh == layout.previous @ x.stored_kwh + start_kwh + x.gain_kwh]
+    cells = layout.tracked_cells
+    start_kwh = (layout.opens_stay * layout.fleet.stored_kwh[layout.cell_unit])[cells]
+    gain_kwh = x.gain_kwh(summing(cells, layout.cells).T)
+    return [x.stored_kwh == layout.previous(cells) @ x.stored_kwh + start_kwh + gain_kwh]
 
 
-def charging_range(layout: Layout, x: Variables) -> Constraints:
-    """least × charging ≤ charge ≤ most × charging. At fixed power, least is most."""
-    cells = layout.gated_cells
+def taper(layout: Layout, x: Variables) -> Constraints:
+    """charge ≤ most − slope × (stored at the slot's end − where the taper begins)."""
+    fleet, cells = layout.fleet, layout.tracked_cells
+    unit = layout.cell_unit[cells]
+    passed = layout.cell_slot[cells] - fleet.first[unit] + 1
+    most_kwh = fleet.stored_kwh[unit] + passed * layout.step_kwh[unit]
+    if not len(
+        rows := np.flatnonzero(layout.tapers[unit] & (most_kwh > fleet.taper_from_kwh[unit]))
+    ):
+        return []
+    beyond_kwh = x.stored_kwh[rows] - fleet.taper_from_kwh[unit[rows]]
+    lost_kw = cp.multiply(fleet.taper_slope[unit[rows]], beyond_kwh)
+    return [x.charge_kw[cells[rows]] + lost_kw <= layout.max_charge_kw[cells[rows]]]
+
+
+def power_ranges(layout: Layout, x: Variables) -> Constraints:
+    """least × on ≤ power ≤ most × on, for charging, discharging and generators."""
+    if not x.is_exact:
+        return []
+    cells, sources = layout.gated_cells, layout.gated_source_cells
     return [
         x.charge_kw[cells] >= cp.multiply(layout.least_charge_kw[cells], x.charging),
         x.charge_kw[cells] <= cp.multiply(layout.max_charge_kw[cells], x.charging),
+        x.own_discharge_kw
+        <= cp.multiply(layout.max_discharge_kw[layout.two_way_cells], x.discharging),
+        x.source_kw[sources] >= cp.multiply(layout.source_least_kw[sources], x.generating),
+        x.source_kw[sources] <= cp.multiply(layout.source_most_kw[sources], x.generating),
     ]
 
 
 def one_direction_a_device(layout: Layout, x: Variables) -> Constraints:
-    """discharge ≤ most × discharging, and charging + discharging ≤ 1: no burning of energy."""
+    """charging + discharging ≤ 1: no burning of energy. Relaxed, only where burning is paid."""
     cells = layout.two_way_cells
+    if not x.is_exact:
+        is_paid = layout.tariff.buy_per_kwh < 0
+        is_paid[layout.inverted_slots] = True
+        cells = cells[is_paid[layout.cell_slot[cells]]]
+    return [x.active[cells] <= 1] if len(cells) else []
+
+
+def lanes(layout: Layout, x: Variables) -> Constraints:
+    """A group's three lanes carry its cells' power."""
+    if not len(free := layout.free_cells):
+        return []
+    groups = len(x.lane_group) // 3
+    of_lanes, of_cells = summing(x.lane_group, groups), summing(x.group, groups)
     return [
-        x.discharge_kw[cells] <= cp.multiply(layout.max_discharge_kw[cells], x.discharging),
-        x.active[cells] <= 1,
+        of_lanes @ x.lane_charge_kw == of_cells @ x.charge_kw[free],
+        of_lanes @ x.lane_discharge_kw == of_cells @ x.discharge_kw[free],
     ]
 
 
 def one_phase(layout: Layout, x: Variables) -> Constraints:
     """Each choice picks one phase, and charge / most + discharge / most ≤ pick on each lane."""
-    picks, lanes = x.switch[layout.picks], layout.free_lanes
-    cells = layout.lane_cell[lanes]
-    use = sum(
-        cp.multiply(np.divide(1, most_kw, where=most_kw > 0, out=0 * most_kw), power_kw[lanes])
-        for most_kw, power_kw in (
-            (layout.max_charge_kw[cells], x.lane_charge_kw),
-            (layout.max_discharge_kw[cells], x.lane_discharge_kw),
-        )
-    )
+    if x.form is Form.RELAXED or not x.picks.size:
+        return []
+    use = cp.multiply(inverse(layout.max_charge_kw[x.lane_cell]), x.lane_charge_kw)
+    use += cp.multiply(inverse(layout.max_discharge_kw[x.lane_cell]), x.lane_discharge_kw)
     return [
-        summing(np.arange(len(layout.picks)) // 3, layout.choices) @ picks == 1,
-        use <= picks[layout.lane_pick],
+        summing(np.arange(x.picks.size) // 3, x.picks.size // 3) @ x.picks == 1,
+        use <= x.picks[3 * x.choice[x.lane_group] + x.lane_wiring],
     ]
 
 
 def unbroken_blocks(layout: Layout, x: Variables) -> Constraints:
     """start ≥ active − active before; a block has one start, or none if it is running."""
-    cells = np.flatnonzero(layout.in_block)
-    running = layout.car_cells(lambda car: car.block_running)
-    rise = x.active - layout.previous @ x.active - 1.0 * (running & layout.opens_stay)
+    if not (x.is_exact and len(cells := np.flatnonzero(layout.in_block))):
+        return []
+    unit, active = layout.cell_unit[cells], x.active[cells]
+    running = layout.fleet.is_running
+    rise = (
+        active - layout.previous(cells) @ active - 1.0 * (running[unit] & layout.opens_stay[cells])
+    )
     start = cp.Variable(len(cells), nonneg=True)
-    starts = summing(layout.cell_unit[cells], len(layout.units)) @ start
-    opening = cells[layout.opens_stay[cells]]
-    return [start >= rise[cells], starts[layout.cell_unit[opening]] <= 1.0 * ~running[opening]]
+    blocks, block = np.unique(unit, return_inverse=True)
+    return [start >= rise, summing(block, len(blocks)) @ start <= 1.0 * ~running[blocks]]
 
 
 def sockets(layout: Layout, x: Variables) -> Constraints:
     """The cars with power in a slot number at most the sockets."""
-    cells = np.flatnonzero(layout.wants_socket)
+    if not len(cells := np.flatnonzero(layout.wants_socket)):
+        return []
     crowded, group = np.unique(layout.cell_slot[cells], return_inverse=True)
-    return [summing(group, len(crowded)) @ x.active[cells] <= (layout.site.sockets or 0)]
+    return [summing(group, len(crowded)) @ x.active[cells] <= layout.sockets[crowded]]
 
 
 FAMILIES = (
+    phase_flows,
     power_balance,
     one_direction_at_the_meter,
-    phase_limits,
     unbalance_limit,
     stored_energy,
-    charging_range,
+    taper,
+    power_ranges,
     one_direction_a_device,
+    lanes,
     one_phase,
     unbroken_blocks,
     sockets,

@@ -5,95 +5,176 @@ from collections.abc import Callable
 import cvxpy as cp
 import numpy as np
 
-from sgam.component.devices import Battery, Car
+from sgam.component.quantities import Floats
 from sgam.function.planning.model.constraints import Constraints
-from sgam.function.planning.model.layout import Layout, summing
-from sgam.function.planning.model.variables import Variables
-from sgam.function.planning.problem import Problem
+from sgam.function.planning.model.layout import Layout, inverse, summing
+from sgam.function.planning.model.variables import Variables, between, up_to
 
-Cost = tuple[cp.Expression, Constraints]
+Cost = tuple[cp.Expression | float, Constraints]
 Term = Callable[[Layout, Variables], Cost]
+NO_COST: Cost = (0.0, [])
+
+_VALLEY_STEPS = 80
+_MOST_STEP_VARIABLES = 200_000
 
 
 def energy(layout: Layout, x: Variables) -> Cost:
     """(buy × import − sell × export) × Δt."""
-    tariff = layout.problem.tariff
+    tariff = layout.tariff
     return layout.hours * (tariff.buy_per_kwh @ x.import_kw - tariff.sell_per_kwh @ x.export_kw), []
 
 
 def demand(layout: Layout, x: Variables) -> Cost:
-    """price × excess, where excess ≥ import − the free level in every slot."""
-    tariff, excess_kw = layout.problem.tariff, cp.Variable(nonneg=True)
-    if not tariff.demand_price_per_kw:
-        return cp.Constant(0), []
-    return tariff.demand_price_per_kw * excess_kw, [
-        x.import_kw <= tariff.demand_above_kw + excess_kw
+    """price × excess, where excess ≥ import − the free level in each of a charge's slots."""
+    if not (charges := layout.tariff.demand_charges):
+        return NO_COST
+    excess_kw = cp.Variable(len(charges), nonneg=True)
+    charge, slot = np.nonzero([each.applies for each in charges])
+    above_kw = np.array([each.above_kw for each in charges])
+    return np.array([each.price_per_kw for each in charges]) @ excess_kw, [
+        x.import_kw[slot] <= above_kw[charge] + excess_kw[charge]
     ]
 
 
 def wear(layout: Layout, x: Variables) -> Cost:
     """price × discharge × Δt."""
-    return layout.hours * layout.by_cell(lambda u: u.wear_cost_per_kwh) @ x.discharge_kw, []
+    price = layout.fleet.wear_cost_per_kwh[layout.cell_unit[layout.two_way_cells]]
+    return layout.hours * price @ x.own_discharge_kw, []
+
+
+def delay_prices(layout: Layout) -> Floats:
+    """A car's first late slot costs all the time since its departure, each later one a step."""
+    cells, fleet = layout.late_cells, layout.fleet
+    unit = layout.cell_unit[cells]
+    opens = np.diff(unit, prepend=-1) != 0
+    late_slots = np.where(opens, layout.cell_slot[cells] + 1 - fleet.due[unit], 1)
+    return layout.hours * fleet.delay_cost_per_hour[unit] * late_slots
 
 
 def delay(layout: Layout, x: Variables) -> Cost:
     """price × the time kept, where a car is kept in a late slot if active then or kept later."""
-    cells = np.flatnonzero(layout.late)
-    kept = cp.Variable(len(cells), nonneg=True)
+    if not len(cells := layout.late_cells):
+        return NO_COST
     follows = np.flatnonzero(np.diff(layout.cell_unit[cells]) == 0) + 1
-    # A car's first late slot costs all the time since its departure, each later one a step.
-    late_slots = layout.cell_slot[cells] + 1 - layout.due_slot[cells]
-    late_slots[follows] = 1
-    price = layout.by_cell(lambda u: u.delay_cost_per_hour if isinstance(u, Car) else 0)[cells]
-    return (layout.hours * price * late_slots) @ kept, [
-        kept >= x.active[cells],
-        kept[follows - 1] >= kept[follows],
+    return delay_prices(layout) @ x.kept, [
+        x.kept >= x.active[cells],
+        x.kept[follows - 1] >= x.kept[follows],
     ]
 
 
 def shortfall(layout: Layout, x: Variables) -> Cost:
-    """price × missing, where missing ≥ wanted − stored at the end.
-
-    A hard target and a battery's final SoC are priced too, far above anything else, so that
-    the model has a solution even where they are out of reach.
-    """
-    forced = forcing_price_per_kwh(layout.problem)
-
-    def price(unit: Battery | Car) -> float:
-        if isinstance(unit, Battery):
-            return 10 * forced
-        return forced if unit.hard_target else unit.shortfall_cost_per_kwh
-
-    wanted_kwh = layout.by_unit(lambda u: u.target_kwh if isinstance(u, Car) else u.final_kwh)
-    gained_kwh = summing(layout.cell_unit, len(layout.units)) @ x.gain_kwh
-    missing_kwh = cp.Variable(len(layout.units), nonneg=True)
-    return layout.by_unit(price) @ missing_kwh, [
-        missing_kwh >= wanted_kwh - layout.by_unit(lambda unit: unit.stored_kwh) - gained_kwh
+    """price × missing, where stored at the end = what it wants and can hold − missing + spare."""
+    fleet = layout.fleet
+    missing_kwh = between(np.zeros(fleet.count), np.full(fleet.count, np.inf))
+    spare_kwh = up_to(layout.fullest_kwh - layout.reachable_kwh)
+    final_kwh = x.stored_after_kwh(layout, np.arange(fleet.count), layout.stay_slots)
+    out_of_reach_kwh = fleet.wanted_kwh - layout.reachable_kwh
+    return fleet.missing_price_per_kwh @ (missing_kwh + out_of_reach_kwh), [
+        final_kwh == layout.reachable_kwh - missing_kwh + spare_kwh,
+        *_whole_steps(layout, x, missing_kwh, spare_kwh),
     ]
+
+
+def _whole_steps(
+    layout: Layout, x: Variables, missing_kwh: cp.Variable, spare_kwh: cp.Variable
+) -> Constraints:
+    """missing ≥ the last step's energy × the steps left out, for cars at one power.
+
+    True of every valid schedule, and it keeps a relaxation from buying part of a step.
+    """
+    if not len(units := np.flatnonzero(layout.in_steps & (layout.slots_needed > 0))):
+        return []
+    need_kwh = (layout.reachable_kwh - layout.fleet.stored_kwh)[units]
+    gained_kwh = need_kwh - missing_kwh[units] + spare_kwh[units]
+    left_out = layout.slots_needed[units] - cp.multiply(inverse(layout.step_kwh[units]), gained_kwh)
+    blocks, block = np.unique(x.runs.unit, return_inverse=True)
+    no_run = 1 - summing(block, len(blocks)) @ x.runs.taken
+    return [
+        missing_kwh[units] >= cp.multiply(layout.last_step_kwh[units], left_out),
+        missing_kwh[blocks] >= cp.multiply(layout.last_step_kwh[blocks], no_run),
+        no_run >= 0,
+    ]
+
+
+def generators(layout: Layout, x: Variables) -> Cost:
+    """price × production × Δt."""
+    return layout.hours * layout.source_cost_per_kwh @ x.source_kw, []
+
+
+def self_consumption(layout: Layout, x: Variables) -> Cost:
+    """price × used × Δt, where used = max(0, PV − export). A bonus needs a switch for the max."""
+    if not (price := layout.tariff.self_consumption_per_kwh):
+        return NO_COST
+    slots = np.flatnonzero(layout.pv_available_kw > 0)
+    used_kw = up_to(layout.pv_available_kw[slots])
+    left_kw = (layout.pv_sum @ x.source_kw - x.export_kw)[slots]
+    cost = layout.hours * np.full(len(slots), price) @ used_kw
+    if price > 0:
+        return cost, [used_kw >= left_kw]
+    return cost, [
+        used_kw <= left_kw + cp.multiply(layout.most_out_kw[slots], x.all_pv_exported),
+        used_kw <= cp.multiply(layout.pv_available_kw[slots], 1 - x.all_pv_exported),
+        used_kw <= (layout.pv_sum @ x.source_kw)[slots],
+    ]
+
+
+def socket_time(layout: Layout, x: Variables) -> Cost:
+    """price × Δt for each car and slot with power."""
+    if not (price := layout.tariff.socket_cost_per_hour):
+        return NO_COST
+    return (layout.hours * price * layout.pays_socket) @ x.active, []
+
+
+def import_levels_kw(layout: Layout, steps: int) -> Floats:
+    """From 0 to the highest import, closer together where the load is low."""
+    steps = max(2, min(steps, _MOST_STEP_VARIABLES // layout.slots))
+    return layout.most_in_kw.max() * np.linspace(0, 1, steps + 1) ** 2
+
+
+def stepped_import(layout: Layout, x: Variables, edges_kw: Floats, per_kwh: Floats) -> Cost:
+    """A price that rises with the import: `per_kwh` between each edge and the next."""
+    part_kw = up_to(np.repeat(np.diff(edges_kw), layout.slots))
+    by_slot = summing(np.tile(np.arange(layout.slots), len(per_kwh)), layout.slots)
+    return layout.hours * np.repeat(per_kwh, layout.slots) @ part_kw, [
+        x.import_kw == by_slot @ part_kw
+    ]
+
+
+def valley(layout: Layout, x: Variables) -> Cost:
+    """weight × import² × Δt, by its tangents. They lie below it, so a bound stays a bound."""
+    if not (weight := layout.tariff.valley_weight):
+        return NO_COST
+    levels_kw = import_levels_kw(layout, _VALLEY_STEPS)
+    edges_kw = np.concatenate([[0], (levels_kw[:-1] + levels_kw[1:]) / 2, levels_kw[-1:]])
+    return stepped_import(layout, x, edges_kw, 2 * weight * levels_kw)
 
 
 def reserves(layout: Layout, x: Variables) -> Cost:
     """price × lacking, where lacking ≥ reserve − stored."""
-    reserve_kwh = np.zeros((len(layout.units), layout.slots))
-    for row, unit in enumerate(layout.units):
+    fleet = layout.fleet
+    wanted_kwh, price = np.zeros(layout.cells), np.zeros(fleet.count)
+    for index, unit in enumerate(fleet.units):
         if unit.reserve:
-            reserve_kwh[row] = unit.reserve.stored_kwh
-    wanted_kwh = reserve_kwh[layout.cell_unit, layout.cell_slot]
-    cells = np.flatnonzero(wanted_kwh > layout.by_cell(lambda unit: unit.lowest_kwh))
-    price = layout.by_cell(lambda unit: unit.reserve.price_per_kwh if unit.reserve else 0)
+            stay = unit.reserve.stored_kwh[fleet.first[index] : fleet.end[index]]
+            wanted_kwh[layout.first_cell[index] :][: len(stay)] = stay
+            price[index] = unit.reserve.price_per_kwh
+    if not len(cells := np.flatnonzero(wanted_kwh > fleet.lowest_kwh[layout.cell_unit])):
+        return NO_COST
+    units = layout.cell_unit[cells]
+    stored_kwh = x.stored_after_kwh(layout, units, cells - layout.first_cell[units] + 1)
     lacking_kwh = cp.Variable(len(cells), nonneg=True)
-    return price[cells] @ lacking_kwh, [lacking_kwh >= wanted_kwh[cells] - x.stored_kwh[cells]]
+    return price[units] @ lacking_kwh, [lacking_kwh >= wanted_kwh[cells] - stored_kwh]
 
 
-def forcing_price_per_kwh(problem: Problem) -> float:
-    """A price that outweighs what any kWh can save elsewhere in this problem."""
-    tariff, cars = problem.tariff, problem.site.cars
-    return 500 * max(
-        1.0,
-        float(np.abs([tariff.buy_per_kwh, tariff.sell_per_kwh]).max()),
-        tariff.demand_price_per_kw / problem.site.timeline.step_hours,
-        *(max(car.shortfall_cost_per_kwh, car.delay_cost_per_hour) for car in cars),
-    )
-
-
-TERMS: tuple[Term, ...] = (energy, demand, wear, delay, shortfall, reserves)
+TERMS: tuple[Term, ...] = (
+    energy,
+    demand,
+    wear,
+    delay,
+    shortfall,
+    generators,
+    self_consumption,
+    socket_time,
+    valley,
+    reserves,
+)

@@ -1,9 +1,8 @@
-"""Builds the model for one state of the switches, solves it, and reads the answer."""
+"""Builds the model in one of its forms, and solves it once."""
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -14,27 +13,28 @@ from sgam.errors import InputError, SolverError
 from sgam.function.planning.model.constraints import FAMILIES
 from sgam.function.planning.model.layout import Layout
 from sgam.function.planning.model.objective import TERMS, Term
-from sgam.function.planning.model.variables import Switches, Variables
-from sgam.function.planning.problem import Options
+from sgam.function.planning.model.program import Program
+from sgam.function.planning.model.solution import Solution
+from sgam.function.planning.model.variables import Form, Variables
+from sgam.function.planning.problem import SMALL_COST, Deadline, Options
 
-ZERO_KW = 1e-5  # solver noise
-# A last resort. A search that reaches it gives a valid plan, but maybe not the same one twice.
-SEARCH_LIMIT_S = 120.0
-# Below this cost a relative gap means little, so the gap is taken of this.
-SMALL_COST = 10.0
+# Presolve finds little in these programs, and its basis is a poor start for the next solve.
+LINEAR_SETTINGS: dict[str, Any] = {"presolve": "off", "solver": "simplex"}
 
 
-@dataclass(frozen=True)
-class Solution:
+# Measured on small sites with sockets, delays and negative prices: about twice as fast.
+_SEARCH_SETTINGS: dict[str, Any] = {
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+
+
+class Found(NamedTuple):
+    solution: Solution
     cost: float
-    bound: float  # on the model as it was solved, its fixed switches included
-    switch: Floats
-    lane_kw: Floats
-    charge_kw: Floats
-    discharge_kw: Floats
-    pv_kw: Floats
-    import_kw: Floats
-    export_kw: Floats
+    bound: float
 
 
 def checked_solver(name: str) -> str:
@@ -47,102 +47,81 @@ def checked_solver(name: str) -> str:
     return name.upper()
 
 
-def solve(
-    layout: Layout, switches: Switches, options: Options, terms: Sequence[Term] = TERMS
-) -> Solution | None:
-    """The best solution found, or None if there is none or the search found none in time."""
-    x = Variables(layout, switches)
+def build(layout: Layout, x: Variables, terms: Sequence[Term]) -> cp.Problem:
     constraints = [each for family in FAMILIES for each in family(layout, x)]
     costs = []
     for term in terms:
         cost, defining = term(layout, x)
         costs.append(cost)
         constraints += defining
-    model = cp.Problem(cp.Minimize(sum(costs)), [each for each in constraints if each.size])
+    return cp.Problem(cp.Minimize(sum(costs)), [each for each in constraints if each.size])
+
+
+def relax(layout: Layout, deadline: Deadline, terms: Sequence[Term] = TERMS) -> Found | None:
+    """No valid schedule costs less than this one. None if the time ran out."""
+    if deadline.passed:
+        return None
+    x = Variables(layout, Form.RELAXED)
+    return _run(Program(build(layout, x, terms), **LINEAR_SETTINGS), layout, x, deadline)
+
+
+def search(
+    layout: Layout,
+    form: Form,
+    options: Options,
+    deadline: Deadline,
+    start: Schedule | None = None,
+    terms: Sequence[Term] = TERMS,
+) -> Found | None:
+    """Branch and bound. None if it found no solution within its limits."""
+    if deadline.passed:
+        return None
+    x = Variables(layout, form)
+    model = build(layout, x, terms)
+    if options.solver != "HIGHS":
+        return _through_cvxpy(model, layout, x, options, deadline)
+    program = Program(
+        model,
+        mip_rel_gap=options.gap,
+        mip_abs_gap=options.gap * SMALL_COST,
+        mip_max_nodes=options.nodes,
+        **_SEARCH_SETTINGS,
+    )
+    if start and not program.is_linear:
+        program.start_from(Solution.of(layout, start).switches(x))
+    return _run(program, layout, x, deadline)
+
+
+def _run(program: Program, layout: Layout, x: Variables, deadline: Deadline) -> Found | None:
+    if not program.solve(deadline):
+        return None
+    return Found(Solution.read(layout, x, program.value), program.cost, program.bound)
+
+
+def _through_cvxpy(
+    model: cp.Problem, layout: Layout, x: Variables, options: Options, deadline: Deadline
+) -> Found | None:
+    gap, seconds = options.gap, deadline.left_s
+    settings: dict[str, dict[str, Any]] = {
+        "SCIPY": {"scipy_options": {"mip_rel_gap": gap, "time_limit": seconds}},
+        "GUROBI": {"MIPGap": gap, "NodeLimit": options.nodes, "TimeLimit": seconds},
+    }
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # said of any limit
-            model.solve(solver=options.solver, **_settings(options))
+            model.solve(solver=options.solver, **settings.get(options.solver, {}))
     except cp.SolverError as error:
+        if deadline.passed:
+            return None
         raise SolverError(f"The solver {options.solver} failed: {error}") from error
-    if not _has_solution(model):
-        return None
-    return Solution(
-        cost=float(model.value),
-        bound=_proven_bound(model, options),
-        switch=_values(x.switch),
-        lane_kw=_values(x.lane_kw),
-        charge_kw=_values(x.charge_kw),
-        discharge_kw=_values(x.discharge_kw),
-        pv_kw=_values(x.pv_kw),
-        import_kw=_values(x.import_kw),
-        export_kw=_values(x.export_kw),
-    )
-
-
-def relax(layout: Layout, options: Options) -> Solution:
-    """The model with every switch free to be partly on. No valid schedule costs less."""
-    relaxed = solve(layout, Switches.open(layout, whole=False), options)
-    if relaxed is None:
-        raise SolverError(f"The solver {options.solver} could not solve the relaxed model.")
-    return relaxed
-
-
-def to_schedule(layout: Layout, solution: Solution) -> Schedule:
-    """Read a solution in which every switch is whole."""
-    schedule = Schedule.idle(layout.site)
-    for pv, produced_kw in zip(
-        layout.site.pv, solution.pv_kw.reshape(-1, layout.slots), strict=True
-    ):
-        schedule.power_kw[pv.id][:] = _tidy(-produced_kw)
-    power_kw = _tidy(solution.charge_kw - solution.discharge_kw)
-    by_size = np.lexsort((-np.abs(solution.lane_kw), layout.lane_cell))
-    wiring = layout.lane_wiring[by_size[layout.first_lane]]
-    for index, unit in enumerate(layout.units):
-        cells = slice(*np.searchsorted(layout.cell_unit, [index, index + 1]))
-        schedule.power_kw[unit.id][layout.cell_slot[cells]] = power_kw[cells]
-        schedule.wiring[unit.id][layout.cell_slot[cells]] = wiring[cells]
-    return schedule
-
-
-def _tidy(power_kw: Floats) -> Floats:
-    return np.where(np.abs(power_kw) < 10 * ZERO_KW, 0.0, power_kw.round(6))
-
-
-def _values(expression: cp.Expression) -> Floats:
-    return np.asarray(expression.value, dtype=float) if expression.size else np.zeros(0)
-
-
-def _settings(options: Options) -> dict[str, Any]:
-    gap, nodes = options.gap, options.nodes
-    known: dict[str, dict[str, Any]] = {
-        "HIGHS": {
-            "mip_rel_gap": gap,
-            "mip_abs_gap": gap * SMALL_COST,
-            "mip_max_nodes": nodes,
-            "time_limit": SEARCH_LIMIT_S,
-        },
-        "SCIPY": {"scipy_options": {"mip_rel_gap": gap, "time_limit": SEARCH_LIMIT_S}},
-        "GUROBI": {"MIPGap": gap, "NodeLimit": nodes, "TimeLimit": SEARCH_LIMIT_S},
-    }
-    return known.get(options.solver, {})
-
-
-def _has_solution(model: cp.Problem) -> bool:
-    if model.status == cp.OPTIMAL:
-        return True
     # A solver stopped by a limit may hand back a point that is no solution.
-    return (
-        model.status in cp.settings.SOLUTION_PRESENT
-        and model.is_mixed_integer()
-        and all(np.max(each.violation()) < 1e-4 for each in model.constraints)
-    )
+    if model.status not in cp.settings.SOLUTION_PRESENT or any(
+        np.max(each.violation()) > 1e-4 for each in model.constraints
+    ):
+        return None
 
+    def value(variable: cp.Variable) -> Floats:
+        return np.asarray(variable.value, dtype=float) if variable.size else np.zeros(0)
 
-def _proven_bound(model: cp.Problem, options: Options) -> float:
-    if not model.is_mixed_integer():
-        return float(model.value)
-    if options.solver != "HIGHS":
-        return -np.inf  # cvxpy has no common way to ask
-    info = model.solver_stats.extra_stats
-    return float(model.value - (info.objective_function_value - info.mip_dual_bound))
+    # cvxpy has no common way to ask a solver for its bound.
+    return Found(Solution.read(layout, x, value), float(model.value), -np.inf)

@@ -1,70 +1,139 @@
 """The model's variables, and the quantities that follow from them."""
 
-from dataclasses import dataclass
+from enum import Enum, auto
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
-from sgam.component.quantities import Flags, Floats
-from sgam.function.planning.model.layout import Layout, summing
-
-
-@dataclass
-class Switches:
-    """How each switch enters one solve: fixed to 0 or 1, open and whole, or open and relaxed."""
-
-    fixed: Floats  # NaN where open
-    whole: Flags
-
-    @classmethod
-    def open(cls, layout: Layout, *, whole: bool) -> "Switches":
-        return cls(np.full(layout.switches, np.nan), np.full(layout.switches, whole))
+from sgam.component.quantities import Floats, Ints
+from sgam.function.planning.model.ceilings import most_charge_kw
+from sgam.function.planning.model.layout import Layout, inverse, spans, summing
 
 
-def _between(low: Floats, high: Floats) -> cp.Variable:
-    return cp.Variable(len(high), bounds=[low, high] if len(high) else None)
+class Form(Enum):
+    """Which yes-or-no decisions are whole.
+
+    A relaxed cell has no switch: it counts as on by the share of its rating that it uses. With no
+    row for each cell, the linear program of a thousand cars is solved in a second.
+    """
+
+    RELAXED = auto()  # none; free cars draw from a pool that may flow on any phase
+    COARSE = auto()  # the free cars' phases, the delays and the meter's direction
+    EXACT = auto()  # all
 
 
-def _up_to(high: Floats) -> cp.Variable:
-    return _between(np.zeros(len(high)), high)
+def between(low: Floats, high: Floats, *, whole: bool = False) -> cp.Variable:
+    size = len(high)
+    return cp.Variable(size, bounds=[low, high], integer=whole) if size else cp.Variable(0)
+
+
+def up_to(high: Floats) -> cp.Variable:
+    return between(np.zeros(len(high)), high)
+
+
+def _switches(count: int, *, whole: bool) -> cp.Variable:
+    return between(np.zeros(count), np.ones(count), whole=whole)
+
+
+class Runs:
+    """Each start of a block for just the slots it needs: tighter than relaxing slot by slot."""
+
+    def __init__(self, layout: Layout, *, wanted: bool) -> None:
+        fleet, length = layout.fleet, layout.slots_needed
+        starts = np.where(fleet.is_running, 1, layout.stay_slots - length + 1)
+        starts = starts * (fleet.is_block & (length > 0) & wanted)
+        self.unit, first_cell = spans(layout.first_cell, starts)
+        run, cell = spans(first_cell, length[self.unit])
+        self.cover = sparse.csr_array(
+            (layout.max_charge_kw[cell], (cell, run)), (layout.cells, len(self.unit))
+        )
+        self.taken = _switches(len(self.unit), whole=False)
 
 
 class Variables:
-    def __init__(self, layout: Layout, switches: Switches) -> None:
-        self.pv_kw = _up_to(layout.pv_available_kw)  # produced, so positive
-        self.lane_charge_kw = _up_to(layout.max_charge_kw[layout.lane_cell])
-        self.lane_discharge_kw = _up_to(layout.max_discharge_kw[layout.lane_cell])
-        self.stored_kwh = _between(
-            layout.by_cell(lambda unit: unit.lowest_kwh),
-            layout.by_cell(lambda unit: unit.highest_kwh),
-        )
-        self.import_kw = _up_to(layout.site.connection.import_limit_kw)
-        self.export_kw = _up_to(layout.site.connection.export_limit_kw)
-        self.switch = _switch_vector(switches)
+    def __init__(self, layout: Layout, form: Form) -> None:
+        self.form, self.is_exact = form, form is Form.EXACT
+        self._add_powers(layout)
+        self._add_switches(layout)
+        self._add_phases(layout)
 
-        self.charge_kw = layout.cell_sum @ self.lane_charge_kw
-        self.discharge_kw = layout.cell_sum @ self.lane_discharge_kw
-        self.lane_kw = self.lane_charge_kw - self.lane_discharge_kw
-        self.devices_kw = layout.lane_flow @ self.lane_kw - layout.pv_flow @ self.pv_kw
-        self.gain_kwh = layout.hours * (
-            cp.multiply(layout.efficiency, self.charge_kw)
-            - cp.multiply(1 / layout.efficiency, self.discharge_kw)
+    def _add_powers(self, layout: Layout) -> None:
+        fleet, two_way, tracked = layout.fleet, layout.two_way_cells, layout.tracked_cells
+        self.source_kw = up_to(layout.source_most_kw)  # produced, so positive
+        self.own_charge_kw = up_to(most_charge_kw(layout))  # what is no part of a run
+        self.own_discharge_kw = up_to(layout.max_discharge_kw[two_way])
+        self.runs = Runs(layout, wanted=not self.is_exact)
+        self.stored_kwh = between(
+            fleet.lowest_kwh[layout.cell_unit[tracked]], layout.highest_kwh[tracked]
         )
-        self.charging = self.switch[layout.charging]
-        self.discharging = self.switch[layout.discharging]
+        self.import_kw, self.export_kw = up_to(layout.most_in_kw), up_to(layout.most_out_kw)
+        limit_kw, household_kw = layout.site.connection.phase_limit_kw, layout.site.household_kw
+        # The phase limits: |household + devices| ≤ the limit.
+        self.devices_kw = between(
+            (-limit_kw - household_kw).ravel(), (limit_kw - household_kw).ravel()
+        )
+
+        self.charge_kw = self.own_charge_kw + self.runs.cover @ self.runs.taken
+        self.discharge_kw = summing(two_way, layout.cells) @ self.own_discharge_kw
+        self._kwh_per_charge_kw = layout.hours * fleet.efficiency[layout.cell_unit]
+        self._kwh_per_discharge_kw = layout.hours / fleet.efficiency[layout.cell_unit]
+
+    def gain_kwh(self, of_cells: sparse.csr_array) -> cp.Expression:
+        """The energy stored, summed over the cells of each row."""
+        charged = of_cells @ sparse.diags_array(self._kwh_per_charge_kw) @ self.charge_kw
+        return (
+            charged - of_cells @ sparse.diags_array(self._kwh_per_discharge_kw) @ self.discharge_kw
+        )
+
+    def stored_after_kwh(self, layout: Layout, units: Ints, cells_passed: Ints) -> cp.Expression:
+        """What these units hold after so many cells of their stays."""
+        looked_up = layout.is_tracked[units] & (cells_passed > 0)
+        row, cell = spans(layout.first_cell[units], cells_passed * ~looked_up)
+        so_far = sparse.csr_array((np.ones(len(row)), (row, cell)), (len(units), layout.cells))
+        last = (layout.first_cell[units] + cells_passed - 1)[looked_up]
+        state = sparse.csr_array(
+            (
+                np.ones(len(last)),
+                (np.flatnonzero(looked_up), layout.tracked_cells.searchsorted(last)),
+            ),
+            (len(units), len(layout.tracked_cells)),
+        )
+        start_kwh = layout.fleet.stored_kwh[units] * ~looked_up
+        return start_kwh + self.gain_kwh(so_far) + state @ self.stored_kwh
+
+    def _add_switches(self, layout: Layout) -> None:
+        exact, coarse = self.is_exact, self.form is not Form.RELAXED
+        self.charging = _switches(exact * len(layout.gated_cells), whole=True)
+        self.discharging = _switches(exact * len(layout.two_way_cells), whole=True)
+        self.generating = _switches(exact * len(layout.gated_source_cells), whole=True)
+        self.importing = _switches(len(layout.inverted_slots), whole=coarse)
+        self.all_pv_exported = _switches(len(layout.bonus_slots), whole=coarse)
+        self.kept = _switches(len(layout.late_cells), whole=coarse)
         # 1 for each gated cell with power in either direction.
         self.active = (
             summing(layout.gated_cells, layout.cells) @ self.charging
             + summing(layout.two_way_cells, layout.cells) @ self.discharging
+            if exact
+            else cp.multiply(inverse(layout.max_charge_kw), self.charge_kw)
+            + cp.multiply(inverse(layout.max_discharge_kw), self.discharge_kw)
         )
 
-
-def _switch_vector(switches: Switches) -> cp.Expression:
-    is_open, count = np.isnan(switches.fixed), len(switches.fixed)
-    vector = cp.Constant(np.nan_to_num(switches.fixed))
-    for whole in (True, False):
-        chosen = np.flatnonzero(is_open & (switches.whole == whole))
-        if chosen.size:
-            part = cp.Variable(chosen.size, integer=whole, bounds=[0, 1])
-            vector = vector + summing(chosen, count) @ part
-    return vector
+    def _add_phases(self, layout: Layout) -> None:
+        """The free cells' power flows in *lanes*, three for each group of them."""
+        free = layout.free_cells
+        pooled = self.form is Form.RELAXED
+        # Pooled, a slot's free cells are one group. Otherwise each is a group of its own.
+        groups = layout.cell_slot[free] if pooled else free
+        _, first, self.group = np.unique(groups, return_index=True, return_inverse=True)
+        self.lane_group = np.tile(np.arange(len(first)), 3)
+        self.lane_wiring = np.repeat(np.arange(3), len(first))
+        self.lane_cell = free[first][self.lane_group]
+        self.lane_charge_kw, self.lane_discharge_kw = (
+            up_to(np.bincount(self.group, most_kw[free])[self.lane_group].astype(float))
+            for most_kw in (layout.max_charge_kw, layout.max_discharge_kw)
+        )
+        # A choice of phase holds for a whole stay, or for one cell of a switching car.
+        opens = (layout.opens_stay | layout.fleet.is_switching[layout.cell_unit])[free]
+        self.choice = np.cumsum(opens) - 1
+        self.picks = _switches(0 if pooled else 3 * int(opens.sum()), whole=True)

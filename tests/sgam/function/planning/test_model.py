@@ -5,38 +5,11 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from pytest import approx
 
-from sgam.business.evaluation import evaluate
-from sgam.business.obstacles import obstacles
-from sgam.function.planning.problem import Options, Problem
-from sgam.function.planning.strategies import STRATEGIES
 from sgam.scenario.loading import load_scenario
 from tests.helpers import at, battery, car, site
-from tests.random_sites import random_sites
-
-
-class Planned:
-    def __init__(self, scenario, strategy="optimal", solver="HIGHS"):
-        plan = STRATEGIES[strategy](Problem(scenario.site, scenario.tariff), Options(solver))
-        self.schedule, self.bound = plan.schedule, plan.lower_bound
-        self.result = evaluate(scenario.site, scenario.tariff, self.schedule)
-        self.cost = self.result.costs.objective
-        self.obstacles = obstacles(scenario.site, scenario.tariff, self.schedule, self.result)
-
-    def kw(self, device="car"):
-        return self.schedule.power_kw[device].tolist()
-
-
-@pytest.fixture
-def plan(load):
-    def plan(scenario, **options):
-        planned = Planned(load(scenario), **options)
-        assert planned.result.broken == []
-        return planned
-
-    return plan
+from tests.planned import Planned
 
 
 @pytest.mark.parametrize("solver", ["HIGHS", "SCIPY"])
@@ -187,6 +160,13 @@ OFF = {"unbalance_limit_kw": math.inf}
             "demand_charge",
             16,
         ),
+        ({"tariff": {"socket_cost_per_hour": 99}}, {}, "socket_cost_per_hour", 20),
+        (
+            {"grid": OFF, "buy": 0},
+            {"taper": {"from_soc": 0, "full_kw": 0}},
+            "taper",
+            20 - 50 * (1 - 1.07**-4),
+        ),
         ({"grid": OFF}, {"mode": "fixed", "max_soc": 0.7}, "min_charge_kw", 6),
     ],
 )
@@ -196,25 +176,65 @@ def test_a_short_car_is_told_what_was_in_the_way(plan, keys, car_keys, obstacle,
     assert planned.obstacles == {"car": [obstacle]}
 
 
-def test_immediate_charges_on_arrival_whatever_the_price(plan):
-    cars = [car("first", 6), car("second", 6, arrives=1)]
-    scenario = site(buy=[0.9, 0.9, 0.1, 0.1], grid={"import_limit_kw": 5}, evs=cars)
-    planned = plan(scenario, strategy="immediate")
-    assert planned.kw("first") == approx([4.6, 1.4, 0, 0])
-    assert planned.kw("second") == approx([0, 3.6, 2.4, 0])
+GENSET = {"id": "genset", "min_kw": 3, "max_kw": 5, "cost_per_kwh": 0.4}
 
 
-def test_a_building_is_planned_within_a_percent_of_its_bound():
-    planned = Planned(load_scenario("apartment"))
-    assert planned.result.broken == []
-    assert planned.bound <= planned.cost + 1e-4 <= 1.01 * planned.bound
+def test_a_generator_runs_where_it_is_cheaper_and_never_below_its_least_power(plan):
+    household = {"load_kw": {"L1": [6, 6, 2, 1]}}
+    planned = plan(site(buy=[0.3, 0.9, 0.9, 0.9], household=household, generators=[GENSET]))
+    # In the third hour 3 kW cost 1.20 against 1.80 from the grid; in the fourth against 0.90.
+    assert planned.kw("genset") == approx([0, -5, -3, 0])
+    assert planned.cost == approx(1.8 + (2 + 0.9) + 1.2 + 0.9)
 
 
-@settings(max_examples=60)
-@given(random_sites())
-def test_any_site_gets_a_valid_plan_that_nothing_beats(load, scenario):
-    loaded = load(scenario)
-    best, simple = Planned(loaded), Planned(loaded, "immediate")
-    assert best.result.broken == simple.result.broken == []
-    assert best.bound - 1e-3 <= min(best.cost, simple.cost)
-    assert best.cost <= simple.cost + 0.01 + 1e-3 * abs(simple.cost)
+@pytest.mark.parametrize(
+    ("price", "car_kw", "cost"),
+    [(0, [4, 0], -0.1), (0.25, [0, 4], 1.2 - 0.5), (-0.2, [4, 0], -0.1 - 0.8)],
+)
+def test_the_self_consumption_price_is_on_pv_that_is_not_exported(plan, price, car_kw, cost):
+    tariff = {"sell": 0.1, "self_consumption_per_kwh": price}
+    pv, cars = [{"id": "roof", "power_kw": [5, 0]}], [car(needs_kwh=4, max_soc=0.54)]
+    planned = plan(site(2, [0.5, 0.3], tariff=tariff, pv=pv, evs=cars))
+    assert (planned.kw(), planned.cost) == (approx(car_kw), approx(cost))
+
+
+def test_a_bonus_is_not_lost_twice_when_the_battery_exports_too(plan):
+    tariff = {"sell": 0.3, "self_consumption_per_kwh": -0.5}
+    keys = {"pv": [{"id": "roof", "power_kw": 1}], "household": {"load_kw": {"L1": 1}}}
+    planned = plan(site(1, 0.4, tariff=tariff, batteries=[battery(final_soc=0)], **keys))
+    assert (planned.kw("battery"), planned.cost) == (approx([-5]), approx(-1.5))
+
+
+@pytest.mark.parametrize(("price", "power_kw"), [(0.01, [4.6, 4.6, 0]), (1, [0, 0, 9.2])])
+def test_a_socket_cost_buys_a_shorter_charge(plan, price, power_kw):
+    cars = [car(needs_kwh=9.2, max_charge_kw=11, phase="three_phase")]
+    keys = {"grid": {"import_limit_kw": [4.6, 4.6, 11]}, "tariff": {"socket_cost_per_hour": price}}
+    planned = plan(site(3, [0.1, 0.1, 0.2], evs=cars, **keys))
+    assert planned.kw() == approx(power_kw)
+    assert planned.result.costs.sockets == approx(price * np.count_nonzero(power_kw))
+
+
+def test_the_valley_weight_levels_the_import_against_the_price(plan):
+    household, cars = {"load_kw": {"L1": [4, 0]}}, [car(needs_kwh=6, phase="three_phase")]
+    planned = plan(
+        site(2, [0.1, 0.3], tariff={"valley_weight": 0.05}, household=household, evs=cars)
+    )
+    # 0.1 + 0.1 x = 0.3 + 0.1 y with x + y = 10 gives imports of 6 and 4 kW.
+    assert planned.kw() == approx([2, 4], abs=0.15)
+    assert planned.bound <= 0.6 + 1.2 + 0.05 * (36 + 16) <= planned.cost <= 1.001 * planned.bound
+
+
+def test_each_demand_charge_sees_only_its_own_window_and_month(plan):
+    charges = [{"price_per_kw": 1, "billing": "month"}, {"price_per_kw": 5, "from_hour": 23}]
+    keys = {"start": "2025-06-30T22:00", "household": {"load_kw": {"L1": [3, 0, 1, 1]}}}
+    cars = [car(needs_kwh=4, arrival="2025-06-30T22:00", departure="2025-07-01T02:00")]
+    planned = plan(site(buy=0, tariff={"demand_charge": charges}, evs=cars, **keys))
+    # A kW more in July carries 2 kWh, in June 1 kWh; the last hour of June costs 5 more.
+    assert planned.kw() == approx([0, 0, 2, 2])
+    assert planned.result.costs.demand == approx(3 + 3)
+
+
+def test_a_taper_holds_the_power_to_the_curve_at_each_slots_end(plan):
+    curve = {"from_soc": 0.6, "full_kw": 0}  # 10 kW at 60 kWh, and a quarter kW less each kWh
+    cars = [car(needs_kwh=50, max_charge_kw=10, phase="three_phase", taper=curve)]
+    assert plan(site(evs=cars)).kw() == approx([10, 8, 6.4, 5.12])

@@ -1,0 +1,1 @@
+"""Valid schedules without a solver: slot by slot, or car by car."""

@@ -1,0 +1,111 @@
+"""Steps through the slots, and gives each device as much of what it wants as the rules allow."""
+
+import numpy as np
+
+from sgam.component.devices import Generator
+from sgam.component.quantities import IDLE_KW, WIRINGS, Flags, Floats, Ints
+from sgam.component.schedule import Schedule
+from sgam.function.planning.dispatch.board import Board, Claim, socket_count
+from sgam.function.planning.fleet import FREE
+from sgam.function.planning.problem import Problem
+from sgam.function.planning.reserves import battery_floor_kwh
+
+_NOISE_KW = 1e-5
+_SLOTS_LOOKED_AHEAD = 200
+
+
+class Dispatcher:
+    """A subclass says who wants what in `serve`. All that it gets from here keeps every rule."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.site, self.fleet = site, fleet = problem.site, problem.fleet
+        self.schedule = Schedule.idle(site)
+        self.slot = 0
+        self.stored_kwh = fleet.stored_kwh.copy()
+        self.wiring = fleet.wiring.copy()  # an `auto` car's is set by its first power
+        self.was_on: Flags = fleet.is_running.copy()
+        self.has_run: Flags = fleet.is_running.copy()
+        self.batteries = range(len(site.batteries))
+        self.floor_kwh = [battery_floor_kwh(site, battery) for battery in site.batteries]
+        self.claims: dict[int, Claim] = {}  # by unit
+
+    def serve(self, board: Board, sources: list[Claim]) -> None:
+        """Share one slot out. Each PV array comes wanting to give all it can."""
+        raise NotImplementedError
+
+    def run(self) -> Schedule:
+        for slot in range(self.fleet.slots):
+            self.slot = slot
+            self._begin_slot()
+            sources = [
+                Claim(WIRINGS.index(each.phase), 0.0, each.min_kw)
+                if isinstance(each, Generator)
+                else Claim(WIRINGS.index(each.phase), -float(each.available_kw[self.slot]))
+                for each in self.site.sources
+            ]
+            self.serve(
+                Board(self.site.connection, self.slot, socket_count(self.site.sockets)), sources
+            )
+            for source, claim in zip(self.site.sources, sources, strict=True):
+                self.schedule.power_kw[source.id][self.slot] = claim.kw
+            self._end_slot()
+        return self.schedule
+
+    def _begin_slot(self) -> None:
+        fleet = self.fleet
+        least_kw, most_kw = fleet.power_range_kw(self.stored_kwh)
+        may = fleet.present(self.slot) & ~(fleet.is_block & self.has_run & ~self.was_on)
+        self.least_kw: Floats = least_kw * may
+        self.most_kw: Floats = most_kw * (may & (most_kw > fleet.least_charge_kw - _NOISE_KW))
+        self.claims = {}
+
+    def _end_slot(self) -> None:
+        fleet, power_kw = self.fleet, np.zeros(self.fleet.count)
+        for unit, claim in self.claims.items():
+            if claim.kw:
+                power_kw[unit] = self.schedule.power_kw[fleet.units[unit].id][self.slot] = claim.kw
+                self.schedule.wiring[fleet.units[unit].id][self.slot] = claim.wiring
+                if fleet.is_auto[unit]:
+                    self.wiring[unit] = claim.wiring
+        self.stored_kwh += fleet.gain_kwh(power_kw)
+        self.was_on = power_kw > 0
+        self.has_run |= self.was_on
+
+    def floor_kw(self, battery: int) -> float:
+        """The least power that keeps a battery on its way to its final SoC."""
+        needed_kwh = self.floor_kwh[battery][self.slot] - self.stored_kwh[battery]
+        needed_kw = self.site.batteries[battery].power_for_kw(needed_kwh, self.fleet.hours)
+        return float(min(max(needed_kw, self.least_kw[battery]), self.most_kw[battery]))
+
+    def claim(self, units: Ints, wanted_kw: Floats, wiring: Ints | None = None) -> list[Claim]:
+        """These units' claims, fitted to their ranges. `wiring` is for those free to choose."""
+        fleet = self.fleet
+        least_kw = np.where(wanted_kw > 0, fleet.least_charge_kw, 0)
+        wanted_kw = np.where(wanted_kw > 0, np.maximum(wanted_kw, least_kw), wanted_kw)
+        wanted_kw = wanted_kw.clip(self.least_kw, self.most_kw)
+        units = units[np.abs(wanted_kw[units]) > 2 * IDLE_KW]
+        free = self.wiring == FREE
+        wiring = self.wiring if wiring is None else np.where(free, wiring, self.wiring)
+        columns = (wiring, wanted_kw, least_kw, fleet.is_car, free)
+        claims = [Claim(*row) for row in zip(*(c[units].tolist() for c in columns), strict=True)]
+        self.claims |= zip(units.tolist(), claims, strict=True)
+        self._spread_over_phases(units, claims)
+        return claims
+
+    def _spread_over_phases(self, units: Ints, claims: list[Claim]) -> None:
+        """Each car without a phase takes the one on which the others will want least beside it.
+
+        Otherwise one phase is left to finish alone, at the pace of the unbalance limit.
+        """
+        if all(claim.wiring != FREE for claim in claims):
+            return
+        fleet = self.fleet
+        needed_kw = fleet.power_for_kw(fleet.wanted_kwh - self.stored_kwh)[units, None]
+        rated_kw = fleet.max_charge_kw[units, None]
+        ahead = np.arange(min(fleet.end[units].max() - self.slot, _SLOTS_LOOKED_AHEAD))
+        wants_kw = (needed_kw - ahead * rated_kw).clip(0, rated_kw)
+        by_phase_kw = 1.0 * (np.arange(3)[:, None] == [c.wiring for c in claims]) @ wants_kw
+        for claim, want_kw in zip(claims, wants_kw, strict=True):
+            if claim.wiring == FREE:
+                claim.wiring = int((by_phase_kw @ want_kw).argmin())
+                by_phase_kw[claim.wiring] += want_kw

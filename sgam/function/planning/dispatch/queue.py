@@ -1,0 +1,86 @@
+"""Cars charge as fast as they can, in some order. No price is looked at.
+
+PV gives all it can. Batteries store its surplus and cover imports. A generator runs only where
+that gives a car more power.
+"""
+
+import numpy as np
+
+from sgam.component.quantities import IDLE_KW, Floats, Ints
+from sgam.function.planning.dispatch.board import Board, Claim
+from sgam.function.planning.dispatch.dispatcher import Dispatcher
+
+# A helper that feeds in on one phase makes room step by step.
+_LIFTS = 3
+
+
+class Queue(Dispatcher):
+    """First come, first served."""
+
+    def rank(self) -> tuple[Floats | Ints, ...]:
+        """Sort keys, the most important last. The lowest is served first."""
+        return (self.fleet.first,)
+
+    def wanted_kw(self) -> Floats:
+        fleet = self.fleet
+        saved_per_hour = fleet.missing_price_per_kwh * fleet.max_charge_kw
+        too_dear = (self.slot + 1 > fleet.due) & (fleet.delay_cost_per_hour > saved_per_hour)
+        needed_kw = fleet.power_for_kw(fleet.wanted_kwh - self.stored_kwh)
+        return needed_kw * (fleet.is_car & ~too_dear & (needed_kw > IDLE_KW))
+
+    def share_out(
+        self, board: Board, floors: list[Claim], cars: list[Claim], pv: list[Claim]
+    ) -> None:
+        """All ramp up in turn, unless a car's least power is too high to start on its own.
+
+        A final SoC is a rule, so the batteries' floors go first.
+        """
+        limit_kw = self.site.connection.unbalance_limit_kw[self.slot]
+        if any(claim.least_kw > limit_kw and claim.wiring < 3 for claim in cars):
+            board.share_out([*floors, *cars, *pv])
+        else:
+            board.top_up([*floors, *pv, *cars])
+
+    def help_out(self, board: Board, cars: list[Claim], batteries: list[Claim]) -> None:
+        """Let storage feed cars that the limits hold back."""
+
+    def laxity_slots(self) -> Floats:
+        """How long each unit could wait, and still be full in time at its rated power."""
+        fleet = self.fleet
+        needed_kw = fleet.power_for_kw(fleet.wanted_kwh - self.stored_kwh).clip(0)
+        slots_left = np.minimum(fleet.due, fleet.end) - self.slot
+        return slots_left - needed_kw / np.maximum(fleet.max_charge_kw, IDLE_KW)
+
+    def order(self) -> Ints:
+        return np.lexsort((*self.rank(), ~(self.fleet.is_block & self.was_on)))
+
+    def serve(self, board: Board, sources: list[Claim]) -> None:
+        pv, generators = sources[: len(self.site.pv)], sources[len(self.site.pv) :]
+        cars = self.claim(self.order(), self.wanted_kw())
+        batteries = [Claim(int(self.wiring[b]), max(0.0, self.floor_kw(b))) for b in self.batteries]
+        self.claims |= enumerate(batteries)
+        self.share_out(board, batteries, cars, pv)
+        for battery, claim in enumerate(batteries):
+            level_kw = min(claim.kw - sum(board.flow_kw), self.most_kw[battery])
+            claim.wanted_kw = float(max(level_kw, self.floor_kw(battery)))
+            board.approach(claim)
+        self.help_out(board, cars, batteries)
+        most_kw = [generator.max_kw for generator in self.site.generators]
+        lift(board, [*cars, *(b for b in batteries if b.wanted_kw > 0)], generators, most_kw)
+        board.top_up(pv)
+
+
+def lift(board: Board, needy: list[Claim], helpers: list[Claim], most_kw: list[float]) -> None:
+    """The helpers feed in, the needy take the room, and the helpers take back what is unused."""
+    needy = [claim for claim in needy if not claim.is_served]
+    if not (needy and helpers):
+        return
+    before_kw = [helper.kw for helper in helpers]
+    for helper, kw in zip(helpers, most_kw, strict=True):
+        helper.wanted_kw = min(helper.kw, -kw)
+    for _ in range(_LIFTS):
+        board.top_up(helpers)
+        board.top_up(needy)
+    for helper, kw in zip(helpers, before_kw, strict=True):
+        helper.wanted_kw = kw
+    board.top_up(helpers[::-1])

@@ -1,0 +1,85 @@
+"""Turns any wished schedule into a valid one that follows it as closely as it can."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sgam.business.rules import MISSED_FINAL_SOC, broken_rules
+from sgam.component.quantities import IDLE_KW
+from sgam.component.schedule import Schedule
+from sgam.function.planning.dispatch.board import Board, Claim
+from sgam.function.planning.dispatch.dispatcher import Dispatcher
+from sgam.function.planning.fleet import FREE
+from sgam.function.planning.problem import Problem
+
+
+def follow(problem: Problem, wishes_kw: Mapping[str, ArrayLike]) -> Schedule:
+    """A valid schedule near these powers, which are by device id and have one value a slot.
+
+    Free cars are given a phase. PV that is left out gives all it can; other devices are idle.
+    """
+    site, wished = problem.site, Schedule.idle(problem.site)
+    wished.power_kw |= {pv.id: -pv.available_kw for pv in site.pv}
+    for device_id, power_kw in wishes_kw.items():
+        if device_id not in wished.power_kw:
+            raise ValueError(f"the site has no device {device_id!r}")
+        wished.power_kw[device_id] = np.asarray(power_kw, dtype=float)
+        if wished.power_kw[device_id].shape != (wished.slots,):
+            raise ValueError(f"{device_id!r} needs one power for each of {wished.slots} slots")
+    for unit, wiring in zip(site.storages, problem.fleet.wiring, strict=True):
+        if wished.power_kw[unit.id].any():
+            wished.wiring[unit.id][:] = wiring
+    return repair(problem, wished)
+
+
+def repair(problem: Problem, wished: Schedule) -> Schedule:
+    """A valid schedule comes back as it is. A device that is held back catches up when it can."""
+    if not broken_rules(problem.site, wished):
+        return wished
+    schedule = _Follower(problem, wished, trust_batteries=True).run()
+    if any(MISSED_FINAL_SOC in rule for rule in broken_rules(problem.site, schedule)):
+        return _Follower(problem, wished, trust_batteries=False).run()
+    return schedule
+
+
+class _Follower(Dispatcher):
+    def __init__(self, problem: Problem, wished: Schedule, *, trust_batteries: bool) -> None:
+        super().__init__(problem)
+        fleet, site = self.fleet, self.site
+        slots = np.arange(fleet.slots)[:, None]
+        wished_kw = np.nan_to_num(wished.powers_kw(site.storages).T) * fleet.present(slots)
+        self.wished_kw = wished_kw.clip(-fleet.max_discharge_kw, fleet.max_charge_kw)
+        path_kwh = fleet.stored_kwh + fleet.gain_kwh(self.wished_kw).cumsum(axis=0)
+        self.path_kwh = path_kwh.clip(fleet.lowest_kwh, fleet.highest_kwh)
+        self.wished_wiring = wished.wirings(site.storages).T.clip(FREE, 2)
+        self.source_kw = np.nan_to_num(wished.powers_kw(site.sources).T).clip(None, 0)
+        self.last_wish = (slots * (self.wished_kw > IDLE_KW)).max(axis=0, initial=0)
+        for battery in self.batteries if trust_batteries else ():
+            self.floor_kwh[battery] = np.minimum(self.floor_kwh[battery], self.path_kwh[:, battery])
+
+    def serve(self, board: Board, sources: list[Claim]) -> None:
+        fleet, slot = self.fleet, self.slot
+        wanted_kw = fleet.power_for_kw(self.path_kwh[slot] - self.stored_kwh)
+        wanted_kw[(wanted_kw < 0) & (self.wished_kw[slot] >= 0)] = 0  # ahead: it waits
+        owed_kw = fleet.power_for_kw(self.path_kwh[-1] - self.stored_kwh)
+        slack = fleet.end - slot - owed_kw / np.maximum(fleet.max_charge_kw, IDLE_KW)
+        can_wait = (slot < self.last_wish) & (slack >= 1)
+        wanted_kw[can_wait & (wanted_kw > 0) & (wanted_kw < fleet.least_charge_kw / 2)] = 0
+        running = fleet.is_block & self.was_on
+        wanted_kw[running] = owed_kw[running]
+        wanted_kw[np.abs(wanted_kw) <= IDLE_KW] = 0
+        on_its_floor = np.zeros(fleet.count, dtype=bool)
+        for battery in self.batteries:
+            on_its_floor[battery] = (floor_kw := self.floor_kw(battery)) > 0
+            wanted_kw[battery] = max(wanted_kw[battery], floor_kw)
+        order = np.lexsort((slack, ~fleet.is_car, ~running, ~on_its_floor))
+        claims = self.claim(order, wanted_kw, self.wished_wiring[slot])
+        pv = len(self.site.pv)
+        for claim, kw in zip(sources[:pv], self.source_kw[slot].tolist(), strict=False):
+            claim.wanted_kw = max(claim.wanted_kw, kw)
+        for claim, kw, generator in zip(
+            sources[pv:], self.source_kw[slot, pv:].tolist(), self.site.generators, strict=True
+        ):
+            claim.wanted_kw = -min(max(-kw, generator.min_kw), generator.max_kw) * (kw < -IDLE_KW)
+        board.share_out([*claims, *sources])

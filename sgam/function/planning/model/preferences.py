@@ -1,0 +1,58 @@
+"""Terms that decide between plans of equal cost. Each is far smaller than the one before."""
+
+import cvxpy as cp
+import numpy as np
+
+from sgam.function.planning.model.layout import Layout
+from sgam.function.planning.model.objective import (
+    NO_COST,
+    Cost,
+    Term,
+    import_levels_kw,
+    stepped_import,
+)
+from sgam.function.planning.model.variables import Variables
+
+_FLAT = 1e-4  # of the usual price: less than the last digit that prices are quoted to
+_FLAT_STEPS = 16
+_EARLY = _FLAT / _FLAT_STEPS / 2
+
+
+def usual_price_per_kwh(layout: Layout) -> float:
+    return float(np.abs(layout.tariff.buy_per_kwh).mean()) or 1.0
+
+
+def flat_load(layout: Layout, x: Variables) -> Cost:
+    """A price that rises with the import, and one on the peak among slots of equal price."""
+    if layout.tariff.socket_cost_per_hour:
+        return NO_COST  # a thinner flow holds a socket longer, which a relaxation cannot see
+    per_kwh = _FLAT * usual_price_per_kwh(layout)
+    edges_kw = import_levels_kw(layout, _FLAT_STEPS)
+    cost, defining = stepped_import(layout, x, edges_kw, np.linspace(0, per_kwh, len(edges_kw) - 1))
+    _, price, slots = np.unique(layout.tariff.buy_per_kwh, return_inverse=True, return_counts=True)
+    peak_kw = cp.Variable(len(slots), nonneg=True)
+    tied = np.flatnonzero(slots[price] > 1)
+    return cost + (per_kwh / _FLAT_STEPS * layout.hours * slots) @ peak_kw, [
+        *defining,
+        x.import_kw[tied] <= peak_kw[price[tied]],
+    ]
+
+
+def early_and_unbroken(layout: Layout, x: Variables) -> Cost:
+    """Waiting costs each car a different amount, so they take turns whole, first to leave first."""
+    fleet = layout.fleet
+    rank = np.argsort(np.lexsort((fleet.first, fleet.end)))
+    impatience = (1 - rank / max(1, fleet.count))[layout.cell_unit]
+    waited = (layout.cell_slot + 1) / layout.slots
+    per_kwh = _EARLY * usual_price_per_kwh(layout)
+    return per_kwh * layout.hours * ((impatience * waited) @ x.charge_kw), []
+
+
+def no_waste(layout: Layout, x: Variables) -> Cost:
+    """PV is not curtailed and nothing is discharged for no gain."""
+    per_kw = _EARLY * usual_price_per_kwh(layout) * layout.hours
+    discharged = np.full(x.own_discharge_kw.size, per_kw) @ x.own_discharge_kw
+    return discharged - (2 * per_kw * layout.is_pv) @ x.source_kw, []
+
+
+PREFERENCES: tuple[Term, ...] = (flat_load, early_and_unbroken, no_waste)

@@ -1,0 +1,97 @@
+"""A cvxpy model, compiled once and kept inside HiGHS.
+
+cvxpy would compile the model and start the solver anew for each change of a bound. HiGHS goes on
+from its last basis, which takes a few per cent of that time.
+"""
+
+from typing import Any
+
+import cvxpy as cp
+import highspy
+import numpy as np
+
+from sgam.component.quantities import Floats, Ints
+from sgam.function.planning.problem import Deadline
+
+_OPTIMAL = highspy.HighsModelStatus.kOptimal
+_HAS_SOLUTION = int(highspy.kSolutionStatusFeasible)
+
+
+class Program:
+    def __init__(self, model: cp.Problem, cost_scale: float = 1.0, **settings: Any) -> None:
+        """`cost_scale` lifts small costs above the solver's tolerance."""
+        data, _, steps = model.get_problem_data(cp.HIGHS)
+        self._first_column: dict[int, int] = data[cp.settings.PARAM_PROB].var_id_to_col
+        self._cost_scale = cost_scale
+        self.is_linear = not data["int_vars_idx"]
+        self.lower: Floats = data["lower_bounds"].copy()
+        self.upper: Floats = data["upper_bounds"].copy()
+        self._loaded = self.lower.copy(), self.upper.copy()
+        self._values = np.zeros(len(self.lower))
+        self._highs: Any = highspy.Highs()
+        for name, value in {"output_flag": False, **settings}.items():
+            self._highs.setOptionValue(name, value)
+        self._load(data, float(steps[-1][cp.settings.OFFSET]))
+
+    def _load(self, data: dict[str, Any], offset: float) -> None:
+        matrix, limit = data["A"].tocsc(), data["b"]
+        matrix.eliminate_zeros()
+        whole = np.zeros(len(self.lower), dtype=np.int32)
+        whole[data["int_vars_idx"]] = 1
+        self._highs.passModel(
+            len(self.lower),
+            len(limit),
+            matrix.nnz,
+            int(highspy.MatrixFormat.kColwise),
+            int(highspy.ObjSense.kMinimize),
+            self._cost_scale * offset,
+            self._cost_scale * data["c"],
+            self.lower,
+            self.upper,
+            np.where(np.arange(len(limit)) < data["dims"].zero, limit, -np.inf),
+            limit,
+            matrix.indptr.astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data,
+            whole,
+        )
+
+    def columns(self, variable: cp.Variable) -> Ints:
+        """Its places in `lower` and `upper`, which may be changed between solves."""
+        return np.arange(variable.size) + (self._first_column[variable.id] if variable.size else 0)
+
+    def start_from(self, switches: list[tuple[cp.Variable, Floats]]) -> None:
+        columns = np.concatenate([self.columns(variable) for variable, _ in switches])
+        values = np.concatenate([values for _, values in switches]).astype(float)
+        self._highs.setSolution(len(columns), columns.astype(np.int32), values)
+
+    def solve(self, deadline: Deadline) -> bool:
+        """Whether there is a solution: the best of a linear program, or any of another."""
+        if deadline.passed:
+            return False
+        highs, (lower, upper) = self._highs, self._loaded
+        changed = np.flatnonzero((self.lower != lower) | (self.upper != upper)).astype(np.int32)
+        if changed.size:
+            highs.changeColsBounds(len(changed), changed, self.lower[changed], self.upper[changed])
+            self._loaded = self.lower.copy(), self.upper.copy()
+        highs.setOptionValue("time_limit", highs.getRunTime() + deadline.left_s)  # it adds up
+        highs.run()
+        found = highs.getModelStatus() == _OPTIMAL or (
+            not self.is_linear and highs.getInfo().primal_solution_status == _HAS_SOLUTION
+        )
+        if found:
+            self._values = np.array(highs.getSolution().col_value)
+        return bool(found)
+
+    def value(self, variable: cp.Variable) -> Floats:
+        return self._values[self.columns(variable)]
+
+    @property
+    def cost(self) -> float:
+        return float(self._highs.getInfo().objective_function_value) / self._cost_scale
+
+    @property
+    def bound(self) -> float:
+        if self.is_linear:
+            return self.cost
+        return float(self._highs.getInfo().mip_dual_bound) / self._cost_scale

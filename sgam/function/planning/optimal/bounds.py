@@ -1,0 +1,23 @@
+"""Proven lower bounds on the objective."""
+
+import numpy as np
+
+from sgam.function.planning.model.layout import Layout
+from sgam.function.planning.model.solving import relax
+from sgam.function.planning.problem import Deadline, Problem
+
+
+def lower_bound(problem: Problem, deadline: Deadline) -> float:
+    layout = Layout(problem)
+    relaxed = relax(layout, deadline)
+    return relaxed.bound if relaxed else bound_without_solver(layout)
+
+
+def bound_without_solver(layout: Layout) -> float:
+    """Each slot at the meter reading that costs least. Weak, but there at once."""
+    tariff = layout.tariff
+    earned = np.maximum(
+        -tariff.buy_per_kwh * layout.most_in_kw, tariff.sell_per_kwh * layout.most_out_kw
+    )
+    bonus = -min(0.0, tariff.self_consumption_per_kwh) * layout.pv_available_kw
+    return -float((earned.clip(0) + bonus).sum()) * layout.hours

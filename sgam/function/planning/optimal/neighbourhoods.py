@@ -1,0 +1,48 @@
+"""Plans a few cars again, exactly, while the others keep their schedule."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sgam.business.rules import cars_active
+from sgam.component.quantities import TOLERANCE_KWH, Ints
+from sgam.component.schedule import Schedule
+from sgam.function.planning.model.layout import Layout, Others
+from sgam.function.planning.model.solving import search
+from sgam.function.planning.model.variables import Form
+from sgam.function.planning.problem import Deadline, Options, Problem
+
+_CELLS = 220  # more, and HiGHS takes seconds before its first branch
+_MOST_SLOTS_WITH_STORAGE = 200
+_NODES = 30
+
+
+def neighbourhoods(problem: Problem, schedule: Schedule, random: np.random.Generator) -> Ints:
+    """A car that leaves short, or any, with others that are there at the same time."""
+    fleet = problem.fleet
+    cars = np.flatnonzero(fleet.is_car & (fleet.end > fleet.first))
+    if not cars.size:
+        return cars
+    final_kwh = fleet.stored_kwh + fleet.gain_kwh(schedule.powers_kw(fleet.units).T).sum(axis=0)
+    is_short = (fleet.wanted_kwh - final_kwh > TOLERANCE_KWH)[cars]
+    short = cars[is_short]
+    seed = random.choice(short if short.size and random.random() < 0.7 else cars)
+    meets = (fleet.first[cars] < fleet.end[seed]) & (fleet.first[seed] < fleet.end[cars])
+    chosen = np.concatenate([[seed], random.permutation(cars[meets & (cars != seed)])])
+    cells = (fleet.end - fleet.first)[chosen].cumsum()
+    return np.sort(chosen[: max(1, cells.searchsorted(_CELLS) + 1)])
+
+
+def replan(
+    problem: Problem, schedule: Schedule, units: Ints, options: Options, deadline: Deadline
+) -> Schedule | None:
+    site = problem.site
+    part = replace(site, cars=tuple(site.cars[unit - len(site.batteries)] for unit in units))
+    if site.timeline.slots > _MOST_SLOTS_WITH_STORAGE:
+        part = replace(part, batteries=(), generators=())
+    rest = schedule.with_part(Schedule.idle(part))
+    others = Others(rest.devices_kw(), cars_active(site, rest))
+    layout = Layout(Problem(part, problem.tariff), others=others, every_taper=True)
+    options = replace(options, nodes=_NODES, gap=options.gap / 10)
+    found = search(layout, Form.EXACT, options, deadline, start=schedule)
+    return schedule.with_part(found.solution.schedule()) if found else None

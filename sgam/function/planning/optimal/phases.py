@@ -1,0 +1,45 @@
+"""Gives each free cell a phase, from a relaxed solution in which it may use all three."""
+
+import numpy as np
+
+from sgam.component.quantities import Floats, Ints
+from sgam.function.planning.fleet import FREE
+from sgam.function.planning.model.solution import Solution
+
+_PASSES = 3
+
+
+def spread_over_phases(relaxed: Solution, blur: float = 0.2, given: Ints | None = None) -> Ints:
+    """A wiring for each cell. A cell that is not FREE in `given` keeps what it has there.
+
+    The largest car goes first, to the phase least loaded while it charges. Later passes move
+    each car once more, given all the others. The relaxation's timing is one of many that cost the
+    same, so the share `blur` of each car's energy is taken as spread over its stay.
+    """
+    layout, fleet = relaxed.layout, relaxed.layout.fleet
+    power_kw = relaxed.charge_kw - relaxed.discharge_kw
+    wired_kw = layout.flow_matrix(layout.cell_slot, layout.cell_wiring) @ power_kw
+    wired_kw -= layout.flow_matrix(layout.source_slot, layout.source_wiring) @ relaxed.source_kw
+    # The relaxation has put the pool where the limits want it. Each phase is to get that much.
+    load_kw = wired_kw.reshape(3, -1) - relaxed.devices_kw
+    mean_kw = layout.by_unit(np.abs(power_kw)) / np.maximum(layout.stay_slots, 1)
+    profile_kw = (1 - blur) * power_kw + blur * mean_kw[layout.cell_unit]
+
+    wiring = layout.cell_wiring.copy()
+    if given is not None:
+        load_kw += (layout.flow_matrix(layout.cell_slot, given) @ profile_kw).reshape(3, -1)
+        wiring = np.where(given == FREE, wiring, given)
+    cars = np.unique(layout.cell_unit[wiring == FREE])
+    cars = cars[np.lexsort((-(mean_kw * layout.stay_slots)[cars], fleet.is_switching[cars]))]
+    for car in np.tile(cars, _PASSES).tolist():
+        cells = slice(layout.first_cell[car], layout.first_cell[car] + layout.stay_slots[car])
+        slots, car_kw = layout.cell_slot[cells], profile_kw[cells]
+        if wiring[cells.start] != FREE:
+            load_kw[wiring[cells], slots] -= car_kw
+        wiring[cells] = _least_loaded(load_kw[:, slots], car_kw, fleet.is_switching[car])
+        load_kw[wiring[cells], slots] += car_kw
+    return wiring
+
+
+def _least_loaded(load_kw: Floats, car_kw: Floats, each_slot: bool) -> Ints:
+    return (load_kw * car_kw if each_slot else load_kw @ car_kw).round(6).argmin(axis=0)

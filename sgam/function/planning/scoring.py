@@ -1,0 +1,36 @@
+"""How strategies rank valid schedules: by what the model minimises."""
+
+import numpy as np
+
+from sgam.business.evaluation import evaluate
+from sgam.business.rules import MISSED_FINAL_SOC
+from sgam.component.devices import Car
+from sgam.component.quantities import TOLERANCE_KWH
+from sgam.component.schedule import Schedule
+from sgam.function.planning.problem import SMALL_COST, Problem
+
+
+def score(problem: Problem, schedule: Schedule) -> float:
+    """The objective, with missed hard targets, final SoCs and reserves priced in.
+
+    Infinite if any other rule is broken.
+    """
+    evaluation, fleet = evaluate(problem.site, problem.tariff, schedule), problem.fleet
+    if any(MISSED_FINAL_SOC not in rule for rule in evaluation.broken):
+        return np.inf
+    cost = evaluation.costs.objective
+    for index, unit in enumerate(fleet.units):
+        is_forced = not isinstance(unit, Car) or unit.hard_target
+        if is_forced or unit.reserve:
+            path_kwh = unit.path_kwh(schedule.power_kw[unit.id], fleet.hours)
+            missing_kwh = fleet.wanted_kwh[index] - path_kwh[-1]
+            if is_forced and missing_kwh > TOLERANCE_KWH / 10:
+                cost += fleet.missing_price_per_kwh[index] * missing_kwh
+            if unit.reserve:
+                lacking_kwh = np.maximum(unit.reserve.stored_kwh - path_kwh, 0)
+                cost += unit.reserve.price_per_kwh * lacking_kwh.sum()
+    return cost
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    return float(cost - bound) / max(abs(float(cost)), SMALL_COST)

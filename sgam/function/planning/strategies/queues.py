@@ -1,0 +1,67 @@
+"""Strategies that charge as soon as they can, and differ in who goes first."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sgam.component.quantities import Floats
+from sgam.function.planning.dispatch.board import Board, Claim
+from sgam.function.planning.dispatch.queue import Queue, lift
+from sgam.function.planning.problem import Options, Plan, Problem
+
+_URGENT_HOURS = 0.5  # of laxity, or less
+_SLACK_HOURS = 2.0  # of laxity, or more
+
+
+def immediate(problem: Problem, options: Options) -> Plan:
+    return Plan(Queue(problem).run())
+
+
+def uncontrolled(problem: Problem, options: Options) -> Plan:
+    """As `immediate`, with no regard for the grid. The sockets are still only so many."""
+    site = replace(problem.site, limits=problem.site.limits.lifted())
+    return immediate(Problem(site, problem.tariff), options)
+
+
+def earliest_deadline_first(problem: Problem, options: Options) -> Plan:
+    return Plan(_EarliestDeadlineFirst(problem).run())
+
+
+def least_laxity_first(problem: Problem, options: Options) -> Plan:
+    return Plan(_LeastLaxityFirst(problem).run())
+
+
+class _EarliestDeadlineFirst(Queue):
+    def rank(self) -> tuple[Floats, ...]:
+        return self.laxity_slots(), self.fleet.due
+
+    def share_out(
+        self, board: Board, floors: list[Claim], cars: list[Claim], pv: list[Claim]
+    ) -> None:
+        board.share_out([*floors, *cars, *pv])
+
+    def help_out(self, board: Board, cars: list[Claim], batteries: list[Claim]) -> None:
+        """Batteries, and idle cars with time to spare, feed the cars that have none."""
+        fleet, laxity_hours = self.fleet, self.laxity_slots() * self.fleet.hours
+        urgent = [
+            claim
+            for unit, claim in self.claims.items()
+            if fleet.is_car[unit] and laxity_hours[unit] <= _URGENT_HOURS and not claim.is_served
+        ]
+        if not urgent:
+            return
+        lift(board, urgent, batteries, [-self.floor_kw(battery) for battery in self.batteries])
+        can_give = fleet.is_car & (laxity_hours >= _SLACK_HOURS) & (self.least_kw < 0)
+        can_give[[unit for unit, claim in self.claims.items() if claim.kw]] = False
+        order = np.argsort(-laxity_hours, kind="stable")
+        # Feeding in on the urgent car's phase eases that phase and the unbalance too.
+        wiring = np.full(fleet.count, urgent[0].wiring % 3)
+        donors = self.claim(order[can_give[order]], self.least_kw, wiring)
+        for donor in donors:
+            donor.may_change_phase = False
+        lift(board, urgent, donors, [-donor.wanted_kw for donor in donors])
+
+
+class _LeastLaxityFirst(_EarliestDeadlineFirst):
+    def rank(self) -> tuple[Floats, ...]:
+        return self.fleet.due, self.laxity_slots()

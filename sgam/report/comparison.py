@@ -1,0 +1,40 @@
+"""A comparison's folder: a table, and each strategy's plan in a folder of its own."""
+
+import csv
+import re
+from pathlib import Path
+from typing import Any
+
+from sgam.report.folder import as_text, refuse_to_overwrite
+
+TABLE = "comparison.csv"
+COLUMNS = (
+    "strategy",
+    "objective",
+    "gap",
+    "shortfall_kwh",
+    "delay_minutes",
+    "waiting_minutes",
+    "peak_kw",
+    "unbalance_kw",
+    "breached_slots",
+    "solve_seconds",
+    "timed_out",
+)
+
+
+def folder_of(path: Path, strategy: str) -> Path:
+    return path / re.sub(r"[^\w-]", "-", strategy)
+
+
+def refuse_to_overwrite_comparison(path: Path, strategies: list[str], *, force: bool) -> None:
+    refuse_to_overwrite(path, force=force, files=[TABLE])
+    for strategy in strategies:
+        refuse_to_overwrite(folder_of(path, strategy), force=force)
+
+
+def write_table(path: Path, summaries: list[dict[str, Any]]) -> None:
+    with (path / TABLE).open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, COLUMNS, extrasaction="ignore", lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(each | {"strategy": as_text(each["strategy"])} for each in summaries)

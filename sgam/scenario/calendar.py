@@ -1,0 +1,71 @@
+"""Which slots lie in a window of the local calendar, and the tariff parts that follow from it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from sgam.business.tariff import WHOLE_SCENARIO, DemandCharge
+from sgam.component.quantities import Flags, Floats
+from sgam.component.timeline import Timeline
+from sgam.scenario.fields import WEEKDAYS, HourWindow, Window
+from sgam.scenario.spec import DemandChargeSpec, PeakDaysSpec
+
+
+class Calendar:
+    """A slot belongs to the local date and hour at which it starts."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self.timeline = timeline
+
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        times = (self.timeline.time(slot) for slot in range(self.timeline.slots))
+        return np.array([time.replace(tzinfo=None) for time in times], dtype="datetime64[s]")
+
+    @cached_property
+    def _dates(self) -> np.ndarray:
+        return self._starts.astype("datetime64[D]")
+
+    @cached_property
+    def hours(self) -> Floats:
+        return (self._starts - self._dates) / np.timedelta64(1, "h")
+
+    def within(self, window: Window) -> Flags:
+        inside = self._in_hours(window)
+        if window.months:
+            inside &= np.isin(
+                self._dates.astype("datetime64[M]").astype(int) % 12 + 1, window.months
+            )
+        if window.days:
+            inside &= np.is_busday(self._dates, weekmask=[day in window.days for day in WEEKDAYS])
+        return inside
+
+    def _in_hours(self, window: HourWindow) -> Flags:
+        begun, not_over = self.hours >= window.from_hour, self.hours < window.to_hour
+        return begun & not_over if window.from_hour < window.to_hour else begun | not_over
+
+    def surcharge_per_kwh(self, peak_days: PeakDaysSpec) -> Floats:
+        on_the_day = np.isin(self._dates, np.array(peak_days.dates, dtype="datetime64[D]"))
+        return peak_days.surcharge_per_kwh * (on_the_day & self._in_hours(peak_days))
+
+    def demand_charges(self, specs: list[DemandChargeSpec]) -> list[DemandCharge]:
+        """One for each entry and billing period in which it has a slot."""
+        periods: list[tuple[str, DemandChargeSpec, Flags]] = []
+        for number, spec in enumerate(specs, start=1):
+            if spec.is_always and spec.billing == "scenario" and number == 1:
+                periods.append((WHOLE_SCENARIO, spec, np.ones(self.timeline.slots, dtype=bool)))
+            elif spec.billing == "scenario":
+                periods.append((f"charge {number}", spec, self.within(spec)))
+            else:
+                months, inside = self._dates.astype("datetime64[M]"), self.within(spec)
+                periods += [
+                    (f"charge {number} in {month}", spec, inside & (months == month))
+                    for month in np.unique(months)
+                ]
+        return [
+            DemandCharge(
+                name=name, price_per_kw=spec.price_per_kw, above_kw=spec.above_kw, applies=applies
+            )
+            for name, spec, applies in periods
+            if spec.price_per_kw and applies.any()
+        ]

@@ -12,12 +12,17 @@ from sgam.information.simulation import Tick
 
 
 class EvAgent(DeviceAgent):
-    def __init__(self, network: Network, car: Car) -> None:
-        self._car = car
+    def __init__(self, network: Network, car: Car, before: "EvAgent | None" = None) -> None:
+        """`before` is the agent of the same car's stay before its trip."""
+        self._car, self._before = car, before
         self._storage = SimulatedStorage(car, network.timeline.step_hours)
         super().__init__(network, address("ev", car.id), self._storage)
 
     async def on_tick(self, tick: Tick, conversation: str) -> None:
+        if self._before and self.slot >= self._car.stay.first:
+            self._car = self._car.after_trip(self._before.soc_after_slot() * self._car.capacity_kwh)
+            self._storage.become(self._car)
+            self._before = None
         if tick.plugged_in is not None:
             self._storage.plugged_in = tick.plugged_in
         await super().on_tick(tick, conversation)

@@ -5,7 +5,7 @@ import numpy as np
 from agents.xmpp.actor import Actor, Network
 from sgam.communication.addresses import FORECAST, device_id_of
 from sgam.communication.envelope import Envelope
-from sgam.function.forecasting import Forecaster
+from sgam.function.forecasting.forecaster import Forecaster
 from sgam.information.base import Span, phase_series
 from sgam.information.outlook import Forecast, SeriesQuery
 from sgam.information.readings import HouseholdLoad, PvStatus
@@ -36,9 +36,7 @@ class ForecastAgent(Actor):
         self._forecaster.observe(household_kw, pv_available_kw)
 
     def _forecast(self, span: Span) -> Forecast:
-        household_kw, pv_kw = self._forecaster.predict(
-            self.timeline.slot_at(span.start), span.slots
-        )
+        household_kw, pv_kw = self._forecaster.predict(span.slots)
         return Forecast(
             span=span,
             household_kw=phase_series(household_kw),

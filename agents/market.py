@@ -1,18 +1,17 @@
 """The market publishes prices."""
 
 from agents.xmpp.actor import Actor, Network
-from sgam.business.tariff import Tariff
 from sgam.communication.addresses import MARKET
 from sgam.communication.envelope import Envelope
-from sgam.information.outlook import PriceList, SeriesQuery
+from sgam.function.market import PriceBook
+from sgam.information.outlook import SeriesQuery
 
 
 class MarketAgent(Actor):
-    def __init__(self, network: Network, tariff: Tariff) -> None:
+    def __init__(self, network: Network, book: PriceBook) -> None:
         super().__init__(network, MARKET)
-        self._tariff = tariff
+        self._book = book
 
     async def respond(self, question: Envelope) -> None:
         span = question.body_as(SeriesQuery).span
-        tariff = self._tariff.window(self.timeline.slot_at(span.start), span.slots)
-        await self.answer(question, PriceList.of(span, tariff))
+        await self.answer(question, self._book.price_list(span, self.slot))

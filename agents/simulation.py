@@ -41,5 +41,6 @@ async def simulate(
         "timed_out": planner.timed_out,
         "plans": society.controller.plans,
         "fallbacks": society.controller.fallbacks,
+        "forecast_error": society.forecaster.errors(),
         "messages": folder.messages,
     }

@@ -24,8 +24,9 @@ from sgam.component.electrics import cable_ohm
 from sgam.component.site import Site
 from sgam.function.control.knowledge import Knowledge
 from sgam.function.control.planner import Planner
-from sgam.function.forecasting import Foresight, RecentDays
+from sgam.function.forecasting.forecaster import Forecaster
 from sgam.function.grid_operator import GridOperator
+from sgam.function.market import PriceBook
 from sgam.information.flexibility import ChargingWish
 from sgam.scenario.loading import Scenario
 
@@ -39,23 +40,30 @@ class Society:
         self._clock = ClockAgent(network, site, foresight=foresight)
         knowledge = Knowledge(timeline, site.sockets, foresight=foresight)
         self.controller = ControllerAgent(network, knowledge, planner)
+        day_ahead = {} if foresight else scenario.day_ahead_per_kwh
+        given_kw = scenario.household_forecast_kw, scenario.pv_forecasts_kw
+        if foresight:
+            given_kw = site.household_kw, {pv.id: pv.available_kw for pv in site.pv}
+        self.forecaster = Forecaster(timeline, *given_kw)
         self.agents: list[Actor] = [
             self._clock,
             self.controller,
-            MarketAgent(network, scenario.tariff),
+            MarketAgent(network, PriceBook(timeline, scenario.tariff, day_ahead)),
             DsoAgent(network, GridOperator(timeline, site.limits, foresight=foresight)),
-            ForecastAgent(network, Foresight(site) if foresight else RecentDays(timeline)),
+            ForecastAgent(network, self.forecaster),
             SmartMeterAgent(network, cable_ohm(_cable_rating_kw(site))),
             HouseholdAgent(network, site.household_kw, scenario.spec.household.power_factor),
             *(PvAgent(network, pv) for pv in site.pv),
             *(GeneratorAgent(network, generator) for generator in site.generators),
             *(BatteryAgent(network, battery) for battery in site.batteries),
         ]
+        evs: dict[str, EvAgent] = {}
         for car, ev in zip(site.cars, scenario.evs, strict=True):
             if address("ev", car.id) in network.jids:
                 wish = ChargingWish(**ev.model_dump(include=set(ChargingWish.model_fields)))
                 user = UserAgent(network, car.id, wish, accepts_delay=ev.accepts_delay)
-                self.agents += [user, EvAgent(network, car)]
+                evs[car.id] = EvAgent(network, car, evs[car.trip.after] if car.trip else None)
+                self.agents += [user, evs[car.id]]
 
     async def run(self, on_step: OnStep) -> None:
         try:

@@ -11,6 +11,7 @@ import typer
 
 from agents.cli.compare import compare
 from agents.cli.init import init
+from agents.cli.inspect import inspect
 from agents.cli.plan import plan
 from agents.cli.run import run
 from agents.cli.scenarios import scenarios
@@ -27,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, plan, compare, init, validate, scenarios, schema):
+for command in (run, plan, compare, init, inspect, validate, scenarios, schema):
     app.command()(command)
 app.add_typer(trace, name="trace")
 

@@ -10,6 +10,7 @@ def scenarios() -> None:
     table = terminal.table("Name", "What it shows", "Cars", "Hours", left=2)
     table.columns[0].no_wrap = True
     for name, path in shipped_scenarios().items():
-        spec = load_scenario(path).spec
-        table.add_row(name, spec.description, str(len(spec.evs)), f"{spec.hours:g}")
+        loaded = load_scenario(path)
+        spec, cars = loaded.spec, loaded.site.cars
+        table.add_row(name, spec.description, str(len(cars)), f"{spec.hours:g}")
     terminal.out.print(table)

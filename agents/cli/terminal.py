@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from sgam.business.obstacles import OBSTACLES
-from sgam.business.rules import MISSED_FINAL_SOC
+from sgam.business.rules import may_be_out_of_reach
 from sgam.errors import SgamError
 
 MOST_CARS_SHOWN = 20
@@ -29,6 +29,11 @@ def say(text: str, style: str = "") -> None:
 
 def plain(text: str) -> Text:
     return Text(text)
+
+
+def printable(text: str) -> str:
+    """A heading in a user's file may hold escape codes."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def show_notes(notes: list[str]) -> None:
@@ -64,6 +69,9 @@ def show_result(summary: Summary, folder: Path) -> None:
         say(line, "yellow")
     for rule in summary["broken_rules"]:
         say(f"Rule not met: {rule}", "red")
+    for name, error in summary.get("forecast_error", {}).items():
+        if error["mae_kw"]:
+            say(_forecast_error(name, error))
     if breached := summary["breached_slots"]:
         say(f"A grid limit was passed in {breached} of {summary['steps']} steps.", "red")
     if summary["timed_out"]:
@@ -130,8 +138,16 @@ def refuse_missed_hard_targets(summary: Summary, verdict: str) -> None:
 def refuse_broken_rules(summary: Summary) -> None:
     if summary["strategy"] == "uncontrolled":
         return  # its breaches are its result
-    if any(MISSED_FINAL_SOC not in rule for rule in summary["broken_rules"]):
+    if not all(map(may_be_out_of_reach, summary["broken_rules"])):
         raise SgamError("The schedule breaks a rule: see `broken_rules` in summary.json.")
+
+
+def _forecast_error(name: str, error: Summary) -> str:
+    line = f"The {name.replace('pv', 'PV')} forecast was off by {error['mae_kw']:.2f} kW on average"
+    yesterday_kw = error["yesterday_mae_kw"]
+    return line + (
+        "." if yesterday_kw is None else f'; "same as yesterday" by {yesterday_kw:.2f} kW.'
+    )
 
 
 def _shortfall(car: Summary) -> str:

@@ -10,6 +10,7 @@ from sgam.component.devices import Car
 from sgam.component.quantities import IDLE_KW, TOLERANCE_KWH, Floats, Wiring
 from sgam.component.schedule import Schedule
 from sgam.component.site import Site
+from sgam.component.trips import as_driven
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def evaluate(site: Site, tariff: Tariff, schedule: Schedule) -> Evaluation:
     devices_kw = schedule.devices_kw()
     net_kw = site.connection.net_kw(devices_kw)
     pv_kw = -sum((schedule.power_kw[pv.id] for pv in site.pv), np.zeros(schedule.slots))
-    cars = [_outcome(car, tariff, schedule, hours) for car in site.cars]
+    cars = [_outcome(car, tariff, schedule, hours) for car in as_driven(site, schedule).cars]
     socket_slots = int(cars_active(site, schedule).sum()) if tariff.socket_cost_per_hour else 0
     costs = Costs(
         energy=float(tariff.energy_cost(net_kw, hours)),

@@ -16,11 +16,17 @@ from sgam.component.quantities import (
 )
 from sgam.component.schedule import Schedule
 from sgam.component.site import Site
+from sgam.component.trips import as_driven
 
-# The one rule that the limits can put out of any schedule's reach.
 MISSED_FINAL_SOC = "below final_soc"
+BACK_TOO_LOW = "comes back below min_soc"
 # A rule's name, and the slots in which it is broken.
 _Finding = tuple[str, Flags]
+
+
+def may_be_out_of_reach(rule: str) -> bool:
+    """The limits can keep any schedule from these two, so breaking them is no fault of a plan."""
+    return rule.rpartition(" at ")[0].endswith((MISSED_FINAL_SOC, BACK_TOO_LOW))
 
 
 def broken_rules(site: Site, schedule: Schedule) -> list[str]:
@@ -32,7 +38,7 @@ def broken_rules(site: Site, schedule: Schedule) -> list[str]:
     findings = [("a power is no finite number", ~np.isfinite(devices_kw).all(axis=0))]
     findings += [
         (f"{device.id}: {rule}", broken)
-        for device in site.devices
+        for device in as_driven(site, schedule).devices
         for rule, broken in _device_rules(device, schedule, site.timeline.step_hours)
     ]
     if site.sockets is not None:
@@ -96,6 +102,8 @@ def _car_rules(car: Car, power_kw: Floats, active: Flags) -> Iterator[_Finding]:
     yield "has power while away", active & ((slots < car.stay.first) | (slots >= car.stay.end))
     too_low = (power_kw > IDLE_KW) & (power_kw < car.least_charge_kw - TOLERANCE_KW)
     yield "charges below its least power", too_low
+    if car.trip and car.trip.lacking_kwh > TOLERANCE_KWH:
+        yield BACK_TOO_LOW, slots == car.stay.first
     if car.mode == "block":
         starts = active & ~np.concatenate([[car.block_running], active[:-1]])
         yield "its block is split", np.cumsum(starts) > (0 if car.block_running else 1)

@@ -101,6 +101,14 @@ class Battery(Storage):
     final_kwh: float
 
 
+class Trip(NamedTuple):
+    """What lies between a stay and the same car's stay before."""
+
+    after: str  # the id of that stay
+    driven_kwh: float
+    lacking_kwh: float = 0.0  # how far below its least SoC the car came back
+
+
 @dataclass(frozen=True, kw_only=True)
 class Car(Storage):
     stay: Stay
@@ -111,6 +119,15 @@ class Car(Storage):
     delay_cost_per_hour: float
     hard_target: bool
     block_running: bool = False  # its one run began before the first slot
+    trip: Trip | None = None  # with one, `stored_kwh` is only what is expected
+
+    def after_trip(self, left_with_kwh: float) -> Self:
+        assert self.trip
+        back_kwh = left_with_kwh - self.trip.driven_kwh
+        trip = self.trip._replace(
+            lacking_kwh=max(self.trip.lacking_kwh, self.lowest_kwh - back_kwh)
+        )
+        return replace(self, trip=trip).at_soc(max(0.0, back_kwh) / self.capacity_kwh)
 
     @property
     def least_charge_kw(self) -> float:

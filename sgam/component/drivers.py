@@ -79,6 +79,9 @@ class SimulatedStorage:
     def soc_after_slot(self) -> float:
         return self._as_soc(self._stored_kwh + self._storage.gain_kwh(self.power_kw, self._hours))
 
+    def become(self, storage: Battery | Car) -> None:
+        self._storage, self._stored_kwh = storage, storage.stored_kwh
+
     def begin_slot(self, slot: int) -> None:
         self._stored_kwh += self._storage.gain_kwh(self.power_kw, self._hours)
         if self._allowed == "auto" and abs(self.power_kw) > IDLE_KW:

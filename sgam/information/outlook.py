@@ -3,6 +3,7 @@
 from typing import Self
 
 import numpy as np
+from pydantic import AwareDatetime
 
 from sgam.business.tariff import WHOLE_SCENARIO, DemandCharge, Tariff
 from sgam.component.electrics import NOMINAL_V, VOLTAGE_BAND_V
@@ -38,6 +39,8 @@ class PriceList(SeriesPayload):
     self_consumption_per_kwh: float | None = None
     socket_cost_per_hour: NotNegative | None = None
     valley_weight: NotNegative | None = None
+    estimated_from: AwareDatetime | None = None  # later prices are not published yet
+    next_publication: AwareDatetime | None = None
 
     @classmethod
     def of(cls, span: Span, tariff: Tariff) -> Self:

@@ -6,6 +6,7 @@ from sgam.component.devices import Car, Device
 from sgam.component.quantities import WIRINGS
 from sgam.component.schedule import Schedule
 from sgam.component.site import Site
+from sgam.component.trips import as_driven
 from sgam.report.folder import Row
 
 
@@ -13,7 +14,7 @@ def rows_by_slot(site: Site, schedule: Schedule) -> Iterator[list[Row]]:
     hours = site.timeline.step_hours
     soc = {
         each.id: each.path_kwh(schedule.power_kw[each.id], hours) / each.capacity_kwh
-        for each in site.storages
+        for each in as_driven(site, schedule).storages
     }
     usual_phase = {each.id: schedule.wirings_used(each.id)[:1] for each in site.devices}
 

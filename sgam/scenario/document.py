@@ -8,11 +8,10 @@ from typing import Any
 import yaml
 
 from sgam.errors import InputError
-from sgam.scenario.text import decode
+from sgam.scenario.limits import MAX_DEPTH, MAX_SCENARIO_MB, MAX_VALUES
+from sgam.scenario.text import decode, read_bytes
 
 Key = Sequence[str | int]
-MAX_DEPTH = 20
-MAX_VALUES = 10_000_000  # with aliases expanded
 
 _Base: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
@@ -41,7 +40,7 @@ for _tag, _pattern, _first in (
 class Document:
     def __init__(self, path: Path) -> None:
         self.path = path
-        text, self.encoding = decode(path)
+        text, self.encoding = decode(path, read_bytes(path, MAX_SCENARIO_MB))
         loader = _Loader(text)
         try:
             self._check_size(text)

@@ -2,9 +2,10 @@
 
 import difflib
 import math
+import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import date, datetime, time
 from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -102,14 +103,25 @@ def _text(value: Any) -> str:
 
 def _time(value: Any) -> datetime:
     try:
-        time = datetime.fromisoformat(str(value) if isinstance(value, date) else value)
+        instant = datetime.fromisoformat(str(value) if isinstance(value, date) else value)
     except (TypeError, ValueError):
         raise ValueError(
             f"`{value}` is not a date with a time. Write it like 2025-06-11T18:00."
         ) from None
-    if not 1900 <= time.year <= 2200:
-        raise ValueError(f"the year {time.year} is out of range. Use one from 1900 to 2200.")
-    return time
+    if not 1900 <= instant.year <= 2200:
+        raise ValueError(f"the year {instant.year} is out of range. Use one from 1900 to 2200.")
+    return instant
+
+
+def _time_or_clock(value: Any) -> datetime | time:
+    if clock := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", str(value)):
+        return time(int(clock[1]), int(clock[2]))
+    try:
+        return _time(value)
+    except ValueError:
+        raise ValueError(
+            f"`{value}` is no time. Write it like 07:30 or 2025-06-11T07:30."
+        ) from None
 
 
 def _date(value: Any) -> date:
@@ -158,6 +170,9 @@ Time = Annotated[
     datetime,
     BeforeValidator(_time),
     WithJsonSchema({"type": "string", "pattern": r"^\d{4}-\d\d-\d\d"}),
+]
+TimeOrClock = Annotated[
+    datetime | time, BeforeValidator(_time_or_clock), WithJsonSchema({"type": "string"})
 ]
 Zone = Annotated[str, AfterValidator(_zone)]
 _Value = Annotated[float, BeforeValidator(_number_or_infinity)]
@@ -208,19 +223,41 @@ class HourlySeries(Section):
     """24 values, by local clock hour from 00:00."""
 
 
-class FileSeries(Section):
+class FileKeys(Section):
     file: Text
-    """A CSV file, relative to the scenario file."""
-    column: Text | None = None
-    """The column's heading or a part of it, where the file has several."""
+    """A CSV, xlsx, JSON or XML file, relative to the scenario file."""
     unit: Text | None = None
     """Such as kW, Wh, EUR/MWh or ct/kWh, where the heading does not say."""
     timezone: Zone | None = None
     """The zone of stamps without an offset, where the file does not say."""
+    day_first: bool | None = None
+    """Whether 03/04/2025 is in April, where no date of the file tells."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where no number of the column tells."""
+
+
+class FileSeries(FileKeys):
+    column: Text | None = None
+    """The column's heading or a part of it, where the file has several."""
+    stamps: Literal["start", "end"] | None = None
+    """Which end of its interval a row's stamp marks, where the heading does not say."""
+    values: Literal["interval", "register"] | None = None
+    """Whether energies are each row's own, or the readings of a meter."""
+    max_gap_minutes: NotNegative | None = None
+    """Longer gaps are refused. 120 if absent, and a day for a register."""
 
 
 # The tags of unions. pydantic puts them into an error's key, where users would not know them.
-FORMS = ("<number>", "<list>", "<hourly>", "<periods>", "<file>", "<one>")
+FORMS: tuple[str, ...] = (
+    "<number>",
+    "<list>",
+    "<hourly>",
+    "<periods>",
+    "<file>",
+    "<one>",
+    "<phases>",
+)
+FORMS += ("<trips>", "<random>")
 
 
 def _series_form(value: Any) -> str:
@@ -231,7 +268,9 @@ def _series_form(value: Any) -> str:
 
 
 def _plain_series(value: Any) -> Any:
-    if isinstance(value, str) and value.lower().endswith((".csv", ".txt")):
+    if isinstance(value, str) and value.lower().endswith(
+        (".csv", ".txt", ".xlsx", ".json", ".xml")
+    ):
         raise ValueError(f"to read a file, write {{file: {value}}}.")
     return value
 

@@ -1,40 +1,44 @@
 """From a scenario's path or name to the site and tariff it describes."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from sgam.business.tariff import Tariff
-from sgam.component.devices import Battery, Car, Generator, Pv, Taper
+from sgam.component.devices import Battery, Generator, Pv
 from sgam.component.grid import LIMIT_KEYS, GridLimits
 from sgam.component.quantities import PHASES, Floats
 from sgam.component.site import Site
-from sgam.component.timeline import Timeline
 from sgam.errors import InputError
-from sgam.scenario.calendar import Calendar
+from sgam.scenario.cars.spec import EvSpec
+from sgam.scenario.cars.stays import Stated, car_of, stated_stays, storage_keys
+from sgam.scenario.context import Context
 from sgam.scenario.document import Document, Key
-from sgam.scenario.fields import Series, suggestion
-from sgam.scenario.series import Quantity, on_slots
-from sgam.scenario.spec import BatterySpec, EvSpec, ScenarioSpec, StorageSpec
+from sgam.scenario.fields import FileSeries, suggestion
+from sgam.scenario.limits import MAX_DEVICE_SLOTS
+from sgam.scenario.models import clear_sky_kw, standard_load_kw
+from sgam.scenario.spec import BatterySpec, Load, LoadSpec, PvSpec, ScenarioSpec
 from sgam.scenario.text import LAST_RESORT
-from sgam.scenario.validation import refusal, validate
+from sgam.scenario.validation import validate
 from sgam.shipped import shipped_scenarios
 
-MAX_SLOTS = 1_000_000
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Scenario:
     name: str
     spec: ScenarioSpec
     site: Site
     tariff: Tariff
-    evs: tuple[EvSpec, ...]  # in the order of site.cars; their times have offsets
+    stays: tuple[Stated, ...]  # in the order of site.cars
+    day_ahead_per_kwh: dict[str, Floats]  # of `buy` and `sell`, the part that is published daily
+    household_forecast_kw: Floats | None
+    pv_forecasts_kw: dict[str, Floats]
     notes: list[str]  # how files were read, and what is allowed but may not be meant
+
+    @property
+    def evs(self) -> list[EvSpec]:
+        return [stay.ev for stay in self.stays]
 
 
 def find_scenario(path_or_name: str) -> Path:
@@ -49,197 +53,147 @@ def find_scenario(path_or_name: str) -> Path:
 
 def load_scenario(path_or_name: str | Path) -> Scenario:
     document = Document(find_scenario(str(path_or_name)))
-    return _Builder(document, validate(document)).scenario()
-
-
-class _Builder:
-    """Makes the checks that need the whole file, and reports all their findings at once."""
-
-    def __init__(self, document: Document, spec: ScenarioSpec) -> None:
-        self.document, self.spec = document, spec
-        self.zone = ZoneInfo(spec.timezone)
-        self.problems: list[str] = []
-        self.notes: list[str] = []
-        self.timeline = self._timeline()
-        self.calendar = Calendar(self.timeline)
-
-    def scenario(self) -> Scenario:
-        spec = self.spec
-        self._check_ids()
-        if self.document.encoding == LAST_RESORT:
-            self._note([], "is not UTF-8, and was read as Windows-1252. Check its names.")
-        evs = tuple(self._with_offsets(index, ev) for index, ev in enumerate(spec.evs))
-        site = Site(
-            timeline=self.timeline,
-            limits=self._limits(),
-            household_kw=np.array([self._load_kw(phase) for phase in PHASES]),
-            pv=tuple(
-                Pv(
-                    id=pv.id,
-                    phase=pv.phase,
-                    available_kw=self._series(("pv", index, "power_kw"), pv.power_kw, "pv"),
-                )
-                for index, pv in enumerate(spec.pv)
-            ),
-            generators=tuple(Generator(**each.model_dump()) for each in spec.generators),
-            batteries=tuple(_battery(battery) for battery in spec.batteries),
-            cars=tuple(self._car(index, ev) for index, ev in enumerate(evs)),
-            sockets=spec.sockets,
-        )
-        tariff = self._tariff()
-        if self.problems:
-            raise refusal(self.problems)
-        return Scenario(spec.name or self.document.path.stem, spec, site, tariff, evs, self.notes)
-
-    def _refuse(self, key: Key, text: str) -> None:
-        self.problems.append(self.document.message(key, text))
-
-    def _note(self, key: Key, text: str) -> None:
-        self.notes.append(self.document.message(key, text))
-
-    def _timeline(self) -> Timeline:
-        hours, minutes = self.spec.hours, self.spec.step_minutes
-        slots = hours * 60 / minutes
-        if slots > MAX_SLOTS or hours > 24 * 366 * 100:
-            self._refuse(["hours"], f"is too long: at most {MAX_SLOTS:,} slots. Shorten it.")
-        elif not minutes.is_integer() or minutes > 1440:
-            self._refuse(["step_minutes"], "must be whole minutes, from 1 to 1440.")
-        elif abs(slots - round(slots)) > 1e-3 or round(slots) < 1:
-            fitting = np.ceil(slots) * minutes / 60
-            self._refuse(
-                ["hours"],
-                f"{hours:g} is no whole number of {minutes:g}-minute steps. Write {fitting:g}.",
-            )
-        start = self._instant(["start"], self.spec.start)
-        if self.problems:
-            raise refusal(self.problems)
-        return Timeline(start, timedelta(minutes=minutes), round(slots), self.zone)
-
-    def _instant(self, key: Key, time: datetime) -> datetime:
-        if time.tzinfo:
-            return time
-        first, second = (time.replace(tzinfo=self.zone, fold=fold) for fold in (0, 1))
-        if first.utcoffset() != second.utcoffset():
-            shown = [t.isoformat(timespec="minutes") for t in (time, first, second)]
-            real = first.astimezone(UTC).astimezone(self.zone).replace(tzinfo=None)
-            self._refuse(
-                key,
-                f"{shown[0]} comes twice in {self.zone}, as the clocks go back. "
-                f"Add its offset: {shown[1]} or {shown[2]}."
-                if real == time
-                else f"{shown[0]} does not exist in {self.zone}, as the clocks go forward. "
-                f"Write a time that does, such as {real.isoformat(timespec='minutes')}.",
-            )
-        return datetime.fromisoformat(first.isoformat())
-
-    def _with_offsets(self, index: int, ev: EvSpec) -> EvSpec:
-        arrival = self._instant(("evs", index, "arrival"), ev.arrival)
-        departure = self._instant(("evs", index, "departure"), ev.departure)
-        if departure <= arrival:
-            self._refuse(
-                ("evs", index, "departure"),
-                f"{departure:%Y-%m-%dT%H:%M} is not after the arrival, {arrival:%Y-%m-%dT%H:%M}. "
-                "Write a later time; a stay overnight ends on the next day's date.",
-            )
-        return ev.model_copy(update={"arrival": arrival, "departure": departure})
-
-    def _check_ids(self) -> None:
-        seen: dict[str, str] = {}
-        for section in ("pv", "generators", "batteries", "evs"):
-            for index, device in enumerate(getattr(self.spec, section)):
-                if device.id in seen:
-                    self._refuse(
-                        (section, index, "id"),
-                        f"duplicate id: `{device.id}` is {seen[device.id]} already. "
-                        "Give each device its own.",
-                    )
-                seen.setdefault(device.id, f"{section}[{index}]")
-
-    def _series(self, key: Key, series: Series, quantity: Quantity) -> Floats:
-        try:
-            values, note = on_slots(series, quantity, self.calendar, self.document.path.parent)
-        except InputError as error:
-            self._refuse(key, str(error))
-            return np.zeros(self.timeline.slots)
-        if note:
-            self._note(key, note)
-        return values
-
-    def _tariff(self) -> Tariff:
-        spec = self.spec.tariff
-        buy_per_kwh = self._series(("tariff", "buy"), spec.buy, "price")
-        if spec.peak_days:
-            surcharge_per_kwh = self.calendar.surcharge_per_kwh(spec.peak_days)
-            buy_per_kwh = buy_per_kwh + surcharge_per_kwh
-            if not surcharge_per_kwh.any():
-                self._note(("tariff", "peak_days"), "adds nothing to any slot of the scenario.")
-        charges = spec.demand_charge
-        return Tariff(
-            buy_per_kwh=buy_per_kwh,
-            sell_per_kwh=self._series(("tariff", "sell"), spec.sell, "price"),
-            demand_charges=tuple(
-                self.calendar.demand_charges(charges if isinstance(charges, list) else [charges])
-            ),
-            self_consumption_per_kwh=spec.self_consumption_per_kwh,
-            socket_cost_per_hour=spec.socket_cost_per_hour,
-            valley_weight=spec.valley_weight,
-        )
-
-    def _load_kw(self, phase: str) -> Floats:
-        series = getattr(self.spec.household.load_kw, phase)
-        return self._series(("household", "load_kw", phase), series, "load")
-
-    def _limits(self) -> GridLimits:
-        grid = self.spec.grid
-        limits = {k: self._series(("grid", k), getattr(grid, k), "limit") for k in LIMIT_KEYS}
-        limits["phase_limit_kw"] = np.tile(limits["phase_limit_kw"], (3, 1))
-        return GridLimits(**limits, unbalance_scope=grid.unbalance_scope)
-
-    def _car(self, index: int, ev: EvSpec) -> Car:
-        delay_minutes = ev.max_delay_minutes if ev.accepts_delay else 0
-        stay = self.timeline.stay(ev.arrival, ev.departure, delay_minutes)
-        if stay.first == stay.end:
-            self._note(
-                ("evs", index, "arrival"),
-                f"{ev.id} stays for no whole slot of the scenario, so it cannot charge.",
-            )
-        if ev.mode == "block" and ev.max_discharge_kw:
-            self._note(("evs", index, "max_discharge_kw"), "is ignored: a block has no V2G.")
-        return Car(
-            **_storage(ev),
-            phase=ev.phase,
-            max_discharge_kw=0.0 if ev.mode == "block" else ev.max_discharge_kw,
-            stay=stay,
-            target_kwh=ev.target_soc * ev.capacity_kwh,
-            min_charge_kw=ev.min_charge_kw,
-            mode=ev.mode,
-            taper=Taper.of(ev.capacity_kwh, ev.max_charge_kw, **ev.taper.model_dump())
-            if ev.taper
-            else None,
-            shortfall_cost_per_kwh=ev.shortfall_cost_per_kwh,
-            delay_cost_per_hour=ev.delay_cost_per_hour,
-            hard_target=ev.hard_target,
-        )
-
-
-def _storage(spec: StorageSpec) -> dict[str, Any]:
-    """A start outside the SoC bounds widens that bound to the start."""
-    return {
-        "id": spec.id,
-        "capacity_kwh": spec.capacity_kwh,
-        "stored_kwh": spec.soc * spec.capacity_kwh,
-        "lowest_kwh": min(spec.min_soc, spec.soc) * spec.capacity_kwh,
-        "highest_kwh": max(spec.max_soc, spec.soc) * spec.capacity_kwh,
-        "max_charge_kw": spec.max_charge_kw,
-        "efficiency": spec.efficiency,
-        "wear_cost_per_kwh": spec.wear_cost_per_kwh,
+    spec = validate(document)
+    context = Context(document, spec)
+    if document.encoding == LAST_RESORT:
+        context.note([], "is not UTF-8, and was read as Windows-1252. Check its names.")
+    stays = stated_stays(context)
+    _check_devices(context, stays)
+    site = Site(
+        timeline=context.timeline,
+        limits=_limits(context),
+        household_kw=_household_kw(context),
+        pv=tuple(_pv(context, index, pv) for index, pv in enumerate(spec.pv)),
+        generators=tuple(Generator(**each.model_dump()) for each in spec.generators),
+        batteries=tuple(_battery(battery) for battery in spec.batteries),
+        cars=tuple(car_of(context, stay) for stay in stays),
+        sockets=spec.sockets,
+    )
+    tariff, day_ahead_per_kwh = _tariff(context)
+    forecast = spec.household.forecast_kw
+    household_forecast_kw = None if forecast is None else _load_kw(context, "forecast_kw", forecast)
+    pv_forecasts_kw = {
+        pv.id: context.series(("pv", index, "forecast_kw"), pv.forecast_kw, "pv")
+        for index, pv in enumerate(spec.pv)
+        if pv.forecast_kw is not None
     }
+    context.stop_at_problems()
+    return Scenario(
+        name=spec.name or document.path.stem,
+        spec=spec,
+        site=site,
+        tariff=tariff,
+        stays=tuple(stays),
+        day_ahead_per_kwh=day_ahead_per_kwh,
+        household_forecast_kw=household_forecast_kw,
+        pv_forecasts_kw=pv_forecasts_kw,
+        notes=list(dict.fromkeys(context.notes)),
+    )
+
+
+def _check_devices(context: Context, stays: list[Stated]) -> None:
+    devices: list[tuple[Key, str]] = [
+        ((section, index), device.id)
+        for section in ("pv", "generators", "batteries")
+        for index, device in enumerate(getattr(context.spec, section))
+    ]
+    devices += [(stay.key, stay.ev.id) for stay in stays]
+    seen: dict[str, Key] = {}
+    for key, device_id in devices:
+        if (first := seen.setdefault(device_id, key)) != key:
+            context.refuse(
+                (*key, "id"),
+                f"duplicate id: `{device_id}` is {first[0]}[{first[-1]}] already. "
+                "Give each device its own, and each log or random fleet its own `defaults.id`.",
+            )
+    if len(devices) * context.timeline.slots > MAX_DEVICE_SLOTS:
+        context.refuse(
+            ["hours"],
+            f"{context.timeline.slots:,} slots for {len(devices):,} devices and stays is more than "
+            f"{MAX_DEVICE_SLOTS:,} powers. Shorten it, or raise `step_minutes`.",
+        )
+        context.stop_at_problems()
+
+
+def _limits(context: Context) -> GridLimits:
+    grid = context.spec.grid
+    limits = {key: context.series(("grid", key), getattr(grid, key), "limit") for key in LIMIT_KEYS}
+    limits["phase_limit_kw"] = np.tile(limits["phase_limit_kw"], (3, 1))
+    return GridLimits(**limits, unbalance_scope=grid.unbalance_scope)
+
+
+def _household_kw(context: Context) -> Floats:
+    household = context.spec.household
+    if household.yearly_kwh is None:
+        return _load_kw(context, "load_kw", household.load_kw)
+    return _spread(context, standard_load_kw(household.yearly_kwh, context.timeline))
+
+
+def _load_kw(context: Context, name: str, load: Load) -> Floats:
+    key = ("household", name)
+    if isinstance(load, LoadSpec):
+        return np.array([context.series((*key, p), getattr(load, p), "load") for p in PHASES])
+    return _spread(context, context.series(key, load, "load"))
+
+
+def _spread(context: Context, total_kw: Floats) -> Floats:
+    shares = np.array(context.spec.household.phase_shares)
+    return np.outer(shares / shares.sum(), total_kw).round(9)
+
+
+def _pv(context: Context, index: int, pv: PvSpec) -> Pv:
+    key, location = ("pv", index), context.spec.location
+    available_kw: Floats = np.zeros(context.timeline.slots)
+    if pv.power_kw is not None:
+        available_kw = context.series((*key, "power_kw"), pv.power_kw, "pv")
+    elif location is None:
+        context.refuse(
+            (*key, "peak_kw"), "needs `location: {latitude: ..., longitude: ...}`. Add it."
+        )
+    elif (share := context.series((*key, "clear_sky_share"), pv.clear_sky_share, "pv")).max() > 1:
+        context.refuse((*key, "clear_sky_share"), "is above 1. Write 0.6 for 60 %.")
+    else:
+        available_kw = share * clear_sky_kw(pv, location, context.timeline)
+    return Pv(id=pv.id, phase=pv.phase, available_kw=available_kw)
 
 
 def _battery(spec: BatterySpec) -> Battery:
     return Battery(
-        **_storage(spec),
+        **storage_keys(spec),
         phase=spec.phase,
         max_discharge_kw=spec.max_discharge_kw,
         final_kwh=(spec.soc if spec.final_soc is None else spec.final_soc) * spec.capacity_kwh,
     )
+
+
+def _tariff(context: Context) -> tuple[Tariff, dict[str, Floats]]:
+    spec = context.spec.tariff
+    prices = {
+        key: context.series(("tariff", key), getattr(spec, key), "price") for key in ("buy", "sell")
+    }
+    prices["buy"] = prices["buy"] * (1 + spec.vat)
+    added_per_kwh = context.series(("tariff", "surcharge_per_kwh"), spec.surcharge_per_kwh, "price")
+    if spec.peak_days:
+        surcharge_per_kwh = context.calendar.surcharge_per_kwh(spec.peak_days)
+        added_per_kwh = added_per_kwh + surcharge_per_kwh
+        if not surcharge_per_kwh.any():
+            context.note(("tariff", "peak_days"), "adds nothing to any slot of the scenario.")
+    charges = spec.demand_charge if isinstance(spec.demand_charge, list) else [spec.demand_charge]
+    tariff = Tariff(
+        buy_per_kwh=prices["buy"] + added_per_kwh * (1 + spec.vat),
+        sell_per_kwh=prices["sell"],
+        demand_charges=tuple(context.calendar.demand_charges(charges)),
+        self_consumption_per_kwh=spec.self_consumption_per_kwh,
+        socket_cost_per_hour=spec.socket_cost_per_hour,
+        valley_weight=spec.valley_weight,
+    )
+    day_ahead = {
+        key: values
+        for key, values in prices.items()
+        if (
+            isinstance(getattr(spec, key), list | FileSeries)
+            if spec.day_ahead is None
+            else key in spec.day_ahead
+        )
+    }
+    return tariff, day_ahead

@@ -1,7 +1,6 @@
 """Lays each form of series on the scenario's slots."""
 
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
@@ -9,9 +8,8 @@ from sgam.component.quantities import Floats
 from sgam.errors import InputError
 from sgam.scenario.calendar import Calendar
 from sgam.scenario.fields import FileSeries, HourlySeries, PeriodSeries, Series
-from sgam.scenario.files.reader import read_series
+from sgam.scenario.files.reader import Quantity, read_series
 
-Quantity = Literal["price", "load", "pv", "limit"]
 STANDBY_KW = 0.05  # what an inverter's log may show it drawing at night
 
 
@@ -21,7 +19,7 @@ def on_slots(
     """One value a slot, and for a file a note on how it was read."""
     note, timeline = None, calendar.timeline
     if isinstance(series, FileSeries):
-        values, note = read_series(series, quantity == "price", timeline, folder)
+        values, note = read_series(series, quantity, timeline, folder)
         if quantity == "pv":
             values = np.where(values < -STANDBY_KW, values, values.clip(0))
     elif isinstance(series, HourlySeries):

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
-from sgam.component.quantities import CarPhase, ChargeMode, UnbalanceScope, Wiring
+from sgam.component.quantities import UnbalanceScope, Wiring
+from sgam.scenario.cars.spec import EvEntries, StorageSpec
 from sgam.scenario.fields import (
     Count,
     Date,
@@ -18,13 +19,13 @@ from sgam.scenario.fields import (
     NotNegative,
     Number,
     Positive,
-    PositiveFraction,
     Section,
     Series,
     Text,
     Time,
     Window,
     Zone,
+    suggestion,
 )
 
 SCENARIO_VERSION = 1
@@ -70,6 +71,12 @@ class TariffSpec(Section):
     """The price of a kWh imported."""
     sell: Series = 0
     """The price of a kWh exported."""
+    surcharge_per_kwh: Series = 0
+    """Fees and levies, added to `buy`. They make a retail price of a spot price."""
+    vat: Fraction = 0
+    """On `buy` with its surcharges: 0.19 is 19 %."""
+    day_ahead: list[Literal["buy", "sell"]] | None = None
+    """The prices that a run learns at 13:00 the day before. If absent, those in a list or file."""
     demand_charge: DemandCharges = DemandChargeSpec(price_per_kw=0)
     """One, or a list of them, which add up."""
     peak_days: PeakDaysSpec | None = None
@@ -87,18 +94,68 @@ class LoadSpec(Section):
     L3: Series = 0
 
 
+def _load_form(value: Any) -> str:
+    forms = ["hourly", "periods", "file"]
+    by_phase = isinstance(value, dict) and not any(suggestion(str(key), forms) for key in value)
+    return "<phases>" if by_phase or isinstance(value, LoadSpec) else "<one>"
+
+
+Load = Annotated[
+    Annotated[LoadSpec, Tag("<phases>")] | Annotated[Series, Tag("<one>")],
+    Discriminator(_load_form),
+]
+
+
 class HouseholdSpec(Section):
-    load_kw: LoadSpec = LoadSpec()
-    """The load that cannot be controlled, on each phase."""
+    load_kw: Load = LoadSpec()
+    """The load that cannot be controlled: a series for each phase, or one for all three."""
+    yearly_kwh: NotNegative | None = None
+    """In place of `load_kw`: the German standard household profile, scaled to this."""
+    phase_shares: list[NotNegative] = [1, 1, 1]
+    """How one load for all three is spread over L1, L2 and L3."""
+    forecast_kw: Load | None = None
+    """What the forecast agent is to say, in place of its own forecast."""
     power_factor: Annotated[Fraction, Field(ge=0.5)] = 0.95
     """Inductive. Gives the reactive power and current in readings; limits are in kW."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if {"load_kw", "yearly_kwh"} <= self.model_fields_set:
+            raise KeyProblem("yearly_kwh", "stands beside `load_kw`. Remove one.")
+        if len(self.phase_shares) != 3 or not sum(self.phase_shares):
+            raise KeyProblem("phase_shares", "give three numbers, like [0.5, 0.3, 0.2].")
+        return self
+
+
+class LocationSpec(Section):
+    latitude: Annotated[Number, Field(ge=-90, le=90)]
+    longitude: Annotated[Number, Field(ge=-180, le=180)]
+    """East is positive."""
 
 
 class PvSpec(Section):
     id: Id
     phase: Wiring = "three_phase"
-    power_kw: Series
+    power_kw: Series | None = None
     """The available power, as a positive number. It may be curtailed."""
+    peak_kw: Positive | None = None
+    """In place of `power_kw`: the array's kWp, from which its power is modelled."""
+    tilt_deg: Annotated[NotNegative, Field(le=90)] = 30
+    azimuth_deg: Annotated[NotNegative, Field(le=360)] = 180
+    """90 is east, 180 south, 270 west."""
+    clear_sky_share: Series = 1
+    """How much of a clear sky's power the modelled array gives."""
+    forecast_kw: Series | None = None
+    """What the forecast agent is to say, in place of its own forecast."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.power_kw is None and self.peak_kw is None:
+            raise KeyProblem("power_kw", "is missing. Add this key, or `peak_kw` to model it.")
+        for key in ("peak_kw", "tilt_deg", "azimuth_deg", "clear_sky_share"):
+            if self.power_kw is not None and key in self.model_fields_set:
+                raise KeyProblem(key, "models the power, which `power_kw` gives. Remove one.")
+        return self
 
 
 class GeneratorSpec(Section):
@@ -118,41 +175,6 @@ class GeneratorSpec(Section):
         return self
 
 
-class TaperSpec(Section):
-    from_soc: Fraction
-    """Up to here the car takes `max_charge_kw`."""
-    full_kw: NotNegative
-    """What it takes when full. Between the two, its highest power falls in a straight line."""
-
-    @model_validator(mode="after")
-    def _begins_before_full(self) -> Self:
-        if self.from_soc == 1:
-            raise KeyProblem("from_soc", "1 leaves nothing to taper. Lower it, or remove `taper`.")
-        return self
-
-
-class StorageSpec(Section):
-    id: Id
-    capacity_kwh: Positive
-    soc: Fraction
-    """The state of charge at the start or on arrival, from 0 to 1."""
-    min_soc: Fraction = 0
-    max_soc: Fraction = 1
-    max_charge_kw: NotNegative
-    efficiency: PositiveFraction = 0.95
-    """One way."""
-    wear_cost_per_kwh: NotNegative = 0
-    """On energy discharged, grid side."""
-
-    @model_validator(mode="after")
-    def _bounds_in_order(self) -> Self:
-        if self.min_soc > self.max_soc:
-            raise KeyProblem(
-                "min_soc", f"{self.min_soc:g} is above max_soc {self.max_soc:g}. Lower it."
-            )
-        return self
-
-
 class BatterySpec(StorageSpec):
     phase: Wiring = "three_phase"
     max_discharge_kw: NotNegative
@@ -164,48 +186,6 @@ class BatterySpec(StorageSpec):
         if self.final_soc is not None and self.final_soc > max(self.max_soc, self.soc):
             raise KeyProblem(
                 "final_soc", f"{self.final_soc:g} is above max_soc {self.max_soc:g}. Lower it."
-            )
-        return self
-
-
-class EvSpec(StorageSpec):
-    arrival: Time
-    """Local to `timezone` unless it has an offset."""
-    departure: Time
-    target_soc: Fraction
-    phase: CarPhase = "auto"
-    """`auto`: the planner picks one phase for the stay. `switching`: one phase a slot."""
-    min_charge_kw: NotNegative = 0
-    """Charging power is 0 or at least this. 6 A is 1.38 kW a phase."""
-    max_discharge_kw: NotNegative = 0
-    """Above 0 allows V2G."""
-    mode: ChargeMode = "variable"
-    """`fixed`: 0 or `max_charge_kw`. `block`: fixed, in one unbroken run, with no V2G."""
-    taper: TaperSpec | None = None
-    shortfall_cost_per_kwh: NotNegative = 10
-    """On energy missing from the target when the car leaves."""
-    max_delay_minutes: NotNegative = 0
-    """How long the car may be kept past `departure`."""
-    delay_cost_per_hour: NotNegative = 0
-    accepts_delay: bool = True
-    """False: the user refuses each delay when it is offered."""
-    hard_target: bool = False
-    """True: a plan that misses the target is refused."""
-
-    @model_validator(mode="after")
-    def _powers_in_order(self) -> Self:
-        if self.min_charge_kw > self.max_charge_kw:
-            raise KeyProblem(
-                "min_charge_kw",
-                f"{self.min_charge_kw:g} is above max_charge_kw {self.max_charge_kw:g}. Lower it.",
-            )
-        if self.taper and self.mode != "variable":
-            raise KeyProblem("taper", f"a car in mode {self.mode} has one power only. Remove one.")
-        if self.taper and not self.min_charge_kw <= self.taper.full_kw <= self.max_charge_kw:
-            raise KeyProblem(
-                "taper",
-                f"full_kw is {self.taper.full_kw:g}. Write a power from min_charge_kw "
-                f"{self.min_charge_kw:g} to max_charge_kw {self.max_charge_kw:g}.",
             )
         return self
 
@@ -233,6 +213,8 @@ class ScenarioSpec(Section):
     hours: Positive
     """Elapsed hours, also across a clock change."""
     step_minutes: Positive = 15
+    location: LocationSpec | None = None
+    """Needed for a modelled PV array."""
     grid: GridSpec = GridSpec()
     tariff: TariffSpec
     household: HouseholdSpec = HouseholdSpec()
@@ -241,7 +223,7 @@ class ScenarioSpec(Section):
     batteries: list[BatterySpec] = []
     sockets: Count | None = None
     """How many cars can have power at once. One for every car if absent."""
-    evs: list[EvSpec] = []
+    evs: EvEntries = []
 
 
 class _EditorSchema(GenerateJsonSchema):

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TextIO
 
 from sgam.errors import InputError
+from sgam.scenario.limits import MAX_DOCUMENT_MB
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -17,15 +18,24 @@ LAST_RESORT = "cp1252"
 
 
 def read_text(path: Path) -> str:
-    return decode(path)[0]
+    return decode(path, read_bytes(path, MAX_DOCUMENT_MB))[0]
 
 
-def decode(path: Path) -> tuple[str, str]:
-    """The text, its lines ending in \\n, and its encoding: as marked, or UTF-8, or Windows-1252."""
+def read_bytes(path: Path, most_mb: int) -> bytes:
+    most = most_mb * 1_000_000
     try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+        with path.open("rb") as file:  # a device or a pipe has no size to ask for
+            data = b"" if (too_large := path.stat().st_size > most) else file.read(most + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"{path} cannot be read: {cause}. Check the path.") from None
+    if too_large or len(data) > most:
+        raise InputError(f"{path} is larger than {most_mb} MB. Cut it down to what is needed.")
+    return data
+
+
+def decode(path: Path, data: bytes) -> tuple[str, str]:
+    """The text, its lines ending in \\n, and its encoding: as marked, or UTF-8, or Windows-1252."""
     for encoding in _marked_encoding(data) or ["utf-8", LAST_RESORT]:
         try:
             text = data.decode(encoding)
@@ -44,4 +54,8 @@ def open_text(path: Path) -> TextIO:
 
 
 def _marked_encoding(data: bytes) -> list[str]:
-    return [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
+    marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
+    # Without a mark, UTF-16 shows by the zero byte beside each Latin letter.
+    zeros = tuple(byte == 0 for byte in data[:4])
+    unmarked: dict[tuple[bool, ...], list[str]] = {(False, True) * 2: ["utf-16-le"], (True, False) * 2: ["utf-16-be"]}
+    return marked[:1] or unmarked.get(zeros, [])

@@ -16,6 +16,8 @@ _WORDING = {
     "missing": "is missing. Add this key.",
     "greater_than": "{input} is too low. Write a number above {gt:g}.",
     "greater_than_equal": "{input} is too low. Write {ge:g} or more.",
+    "less_than_equal": "{input} is too high. Write {le:g} or less.",
+    "dict_type": "must hold `column: value` pairs.",
     "literal_error": "`{input}` is not a choice here. Write {expected}.",
     "too_short": "has {actual_length} values. Give {min_length}, one for each clock hour.",
     "too_long": "has {actual_length} values. Give {max_length}, one for each clock hour.",
@@ -49,15 +51,20 @@ def _without_empty_sections(data: Any) -> Any:
     return {key: value for key, value in data.items() if value is not None or key not in optional}
 
 
+def _is_type(part: str | int) -> bool:
+    """pydantic names the members of a plain union by their types."""
+    return str(part).endswith("]")
+
+
 def _line(document: Document, error: ErrorDetails) -> str:
-    key = [part for part in error["loc"] if part not in FORMS]
+    key = [part for part in error["loc"] if part not in FORMS and not _is_type(part)]
     context = error.get("ctx", {})
     if cause := context.get("error"):
         return document.message(
             [*key, cause.key] if isinstance(cause, KeyProblem) else key, str(cause)
         )
-    if error["type"] == "model_type" and key[-1:] == ["load_kw"]:
-        return document.message(key, "give a series for each phase: {L1: ..., L2: ..., L3: ...}.")
+    if error["type"] == "too_short" and key[-1:] == ["days"]:
+        return document.message(key, "is empty. Name a day, like [mon].")
     wording = _WORDING.get(error["type"])
     text = wording.format(input=str(error["input"])[:40], **context) if wording else error["msg"]
     return document.message(key, text)

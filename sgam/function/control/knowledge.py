@@ -41,6 +41,7 @@ class Knowledge:
         self._peaks_kw: dict[str, float] = {}  # so far, by the demand charge's name
         self._charges: tuple[DemandCharge, ...] = ()  # of the latest price list
         self._charges_from = 0
+        self._next_publication: datetime | None = None
         self.pv: dict[str, PvStatus] = {}
         self.generators: dict[str, Generator] = {}
         self.batteries: dict[str, Battery] = {}
@@ -52,6 +53,9 @@ class Knowledge:
     def begin_slot(self, slot: int, reports: list[tuple[str, Payload]]) -> None:
         """Take in one slot's reports, each with the id of the device it is about."""
         self.slot = slot
+        if self._next_publication and self.timeline.time(slot) >= self._next_publication:
+            self.news.append("the market has published prices")
+            self._next_publication = None
         wishes = {i: body for i, body in reports if isinstance(body, ChargingWish)}
         self.household_kw = np.zeros(3)
         for device_id, body in reports:
@@ -159,6 +163,7 @@ class Knowledge:
             sockets=self._sockets,
         )
         tariff = self.with_peaks_paid(prices.tariff())
+        self._next_publication = prices.next_publication
         self._charges, self._charges_from = tariff.demand_charges, self.slot
         return Problem(site if self._foresight else self._with_reserves(site), tariff)
 

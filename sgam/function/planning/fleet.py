@@ -41,11 +41,16 @@ class Fleet:
         self.is_auto: Flags = self._of_cars(lambda car: car.phase == "auto", False)
         self.is_switching: Flags = self._of_cars(lambda car: car.phase == "switching", False)
         self.has_one_power = (self.least_charge_kw == self.max_charge_kw) & (self.max_charge_kw > 0)
+        index = {unit.id: number for number, unit in enumerate(self.units)}
+        # The same car's stay before, or -1.
+        self.before: Ints = self._of_cars(lambda car: index[car.trip.after] if car.trip else -1, -1)
+        self.driven_kwh: Floats = self._of_cars(lambda c: c.trip.driven_kwh if c.trip else 0, 0.0)
+        self.travels: Flags = (self.before >= 0) | np.isin(np.arange(self.count), self.before)
         own = self._each(lambda unit: wirings_for(unit.phase)[0]).astype(np.int64)
         self.wiring: Ints = np.where(self.is_auto | self.is_switching, FREE, own)
         # A hard target and a final SoC are priced too, far above anything else, so that a model
         # has a solution even where they are out of reach.
-        forced = _forcing_price_per_kwh(site, tariff)
+        self.forcing_price_per_kwh = forced = _forcing_price_per_kwh(site, tariff)
         self.missing_price_per_kwh: Floats = self._of_cars(
             lambda car: forced if car.hard_target else car.shortfall_cost_per_kwh, 10 * forced
         )

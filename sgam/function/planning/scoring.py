@@ -3,7 +3,7 @@
 import numpy as np
 
 from sgam.business.evaluation import evaluate
-from sgam.business.rules import MISSED_FINAL_SOC
+from sgam.business.rules import may_be_out_of_reach
 from sgam.component.devices import Car
 from sgam.component.quantities import TOLERANCE_KWH
 from sgam.component.schedule import Schedule
@@ -16,10 +16,14 @@ def score(problem: Problem, schedule: Schedule) -> float:
     Infinite if any other rule is broken.
     """
     evaluation, fleet = evaluate(problem.site, problem.tariff, schedule), problem.fleet
-    if any(MISSED_FINAL_SOC not in rule for rule in evaluation.broken):
+    if not all(map(may_be_out_of_reach, evaluation.broken)):
         return np.inf
     cost = evaluation.costs.objective
-    for index, unit in enumerate(fleet.units):
+    for index, unit in enumerate(
+        (*problem.site.batteries, *(each.car for each in evaluation.cars))
+    ):
+        if isinstance(unit, Car) and unit.trip and unit.trip.lacking_kwh > TOLERANCE_KWH / 10:
+            cost += fleet.forcing_price_per_kwh * unit.trip.lacking_kwh
         is_forced = not isinstance(unit, Car) or unit.hard_target
         if is_forced or unit.reserve:
             path_kwh = unit.path_kwh(schedule.power_kw[unit.id], fleet.hours)

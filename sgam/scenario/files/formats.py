@@ -1,6 +1,8 @@
 """What known exports mean but do not say."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 from sgam.scenario.files.table import Table
@@ -8,27 +10,87 @@ from sgam.scenario.files.table import Table
 
 @dataclass(frozen=True)
 class Format:
+    """Columns are named by patterns, which match a whole name in any case."""
+
     name: str
     timezone: str | None = None
     column: str | None = None
-    unit: str | None = None  # of that column
+    units: dict[str, str] = field(default_factory=dict)  # by column
+    stamps: Literal["start", "end"] | None = None
     stamps_inside_hour: bool = False  # a row stands for the whole hour that its stamp is in
+    dashed_quarters: bool = False  # an hourly price stands at :00, with dashes after it
+    uneven: bool = False  # a row holds until the next, however far that is
+    empty_is_zero: bool = False
+    counts_up: bool = False  # its energies are a meter's register
 
 
-def recognise(table: Table, site_zone: ZoneInfo) -> Format:
-    stamps = table.stamp_heading
-    headings = [heading.lower() for heading in table.headings]
-    if stamps in ("datum von", "start date") and any("/mwh]" in each for each in headings):
-        # The export lists many countries. Only a site in Germany's zone has an obvious one.
-        home = [each for each in headings if each.startswith(("deutschland/lux", "germany/lux"))]
-        at_home = site_zone.key in ("Europe/Berlin", "Europe/Luxembourg") and len(home) == 1
-        return Format("SMARD", "Europe/Berlin", home[0] if at_home else None)
-    if stamps.startswith("date/time") and any(
-        each.startswith("active energy") for each in headings
-    ):
-        return Format("Shelly", "UTC" if "utc" in stamps else None, "active energy")
-    if stamps == "time" and (
-        "pvgis" in table.preamble.lower() or {"h_sun", "t2m"} <= set(headings)
-    ):
-        return Format("PVGIS", "UTC", "P", "W", stamps_inside_hour=True)
-    return Format("CSV", "UTC" if "utc" in stamps.replace("utc+", "") else None)
+def recognise(tables: list[Table], site_zone: ZoneInfo) -> Format:
+    table = tables[0]
+    if table.container == "XML":
+        return Format("ENTSO-E price document")
+    names = "\n".join(f"{each.name}.{heading}" for each in tables for heading in each.headings)
+    signs = f"{table.context}\n{names}".lower()
+    for required, known in _known(signs, site_zone):
+        if all(re.search(sign, signs, re.MULTILINE) for sign in required):
+            return known
+    return Format(table.container)
+
+
+def _known(signs: str, site_zone: ZoneInfo) -> list[tuple[list[str], Format]]:
+    # SMARD lists many countries. Only a site in Germany's zone has an obvious one.
+    at_home = site_zone.key in ("Europe/Berlin", "Europe/Luxembourg")
+    home = "(deutschland|germany)/lux.*" if at_home else None
+    currency = re.search(r"^currency=(\w+)", signs, re.MULTILINE)
+    area_prices = r".*entryPerArea\..*"
+    sun = r"(.*\.)?"
+    return [
+        (
+            [r"\.(datum von|start date|anfang)$", r"/mwh\]"],
+            Format("SMARD", "Europe/Berlin", home, dashed_quarters=True),
+        ),
+        ([r"\.mtu\b"], Format("ENTSO-E", column="day-ahead price.*")),
+        ([r"\.dat(um|e) \((me|ce|gmt)", "eur/mwh"], Format("Energy-Charts")),
+        ([r"\.unix_seconds$"], Format("Energy-Charts")),
+        ([r"\.marketprice$"], Format("aWATTar", column=".*marketprice")),
+        (
+            [r"priceinfo.*\.startsat$"],
+            Format(
+                "Tibber", None, r"(.*priceInfo\.days\.)?total", {r".*(total|energy|tax)": "/kWh"}
+            ),
+        ),
+        (
+            [r"\.entryperarea\."],
+            Format(
+                "Nord Pool", None, area_prices, {area_prices: f"{currency and currency[1]}/MWh"}
+            ),
+        ),
+        ([r"\.date/time", r"\.active energy"], Format("Shelly", column="active energy.*")),
+        (
+            [r"\.entity_id$", r"\.state$"],
+            Format("Home Assistant", "UTC", "state.*", uneven=True, counts_up=True),
+        ),
+        ([r"\.messzeitpunkt$"], Format("Netz NÖ", column="(gemessener )?verbrauch.*")),
+        (
+            [r"\.time$", r"pvgis|\.h_sun$"],
+            Format("PVGIS", "UTC", f"{sun}P", {f"{sun}P": "W"}, stamps_inside_hour=True),
+        ),
+        (
+            [r"\.gridms\.totw\b"],
+            Format("SMA", column=r"GridMs\.TotW \(Avg\).*", stamps="end", empty_is_zero=True),
+        ),
+        ([r"^timeunit=", r"values\.date$"], Format("SolarEdge", empty_is_zero=True)),
+        (
+            [r"watt_hours_period\.value$"],
+            Format(
+                "Forecast.Solar",
+                column=r".*watt_hours_period\.value",
+                units={r".*watt_hours.*": "Wh", r".*watts\.value": "W"},
+                stamps="end",
+                uneven=True,
+            ),
+        ),
+        (
+            [r"\.pv_estimate$"],
+            Format("Solcast", column=f"{sun}pv_estimate", units={rf"{sun}pv_estimate\d*": "kW"}),
+        ),
+    ]

@@ -1,48 +1,89 @@
-"""From stamped values to one mean a slot, with energy conserved."""
+"""Values that hold over intervals: their gaps, and their mean in each slot."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from sgam.component.quantities import Floats, Ints
+from sgam.component.quantities import Flags, Floats
 from sgam.component.timeline import Timeline
 
 _STEADY_ROWS = 4
+_JITTER = 1.5  # a distance up to so many steps is a late stamp, and no gap
+_LONGEST_NIGHT_S = 20 * 3600
+_TWILIGHT = 0.1  # of the highest power
 
 
-class Uncovered(NamedTuple):
-    first_s: float
-    last_s: float
-
-
-def durations_s(starts_s: Ints) -> Ints:
+def durations_s(starts_s: Floats) -> Floats:
     """How long each row holds: up to the next one, unless rows are missing in between.
 
-    A distance is a step if several rows in a row keep it, or if it is the file's commonest.
-    Anything longer than the last step before it is a gap.
+    A distance is a step if several rows in a row keep it, or if it is the file's usual one.
     """
     distances = np.diff(starts_s)
-    lengths, counts = np.unique(distances, return_counts=True)
-    commonest = lengths[counts.argmax()]
-    run = np.cumsum(np.diff(distances, prepend=0) != 0)
-    is_step = (np.bincount(run)[run] >= _STEADY_ROWS) | (distances == commonest)
+    usual = np.sort(distances)[(len(distances) - 1) // 2]
+    run = np.cumsum(np.abs(np.diff(distances, prepend=0)) > 0.1 * distances)
+    is_step = (np.bincount(run)[run] >= _STEADY_ROWS) | (distances == usual)
     last_step = np.maximum.accumulate(np.where(is_step, np.arange(len(distances)), -1))
-    steps = np.where(last_step < 0, commonest, distances[last_step])
-    return np.append(np.minimum(distances, steps), steps[-1])
+    steps = np.where(last_step < 0, usual, distances[last_step])
+    return np.append(np.where(distances < _JITTER * steps, distances, steps), steps[-1])
 
 
-def slot_means(
-    starts_s: Ints, lasting_s: Ints, values: Floats, timeline: Timeline
-) -> Floats | Uncovered:
-    """The time-weighted mean of each slot, or else the first span that no row covers."""
-    step_s = timeline.step.total_seconds()
-    edges_s = timeline.start.timestamp() + step_s * np.arange(timeline.slots + 1)
-    ends_s = starts_s + lasting_s
-    inside = (ends_s > edges_s[0]) & (starts_s < edges_s[-1]) & ~np.isnan(values)
-    gap_firsts_s = np.append(edges_s[0], ends_s[inside])
-    gap_lasts_s = np.append(starts_s[inside], edges_s[-1])
-    if (gaps := np.flatnonzero(gap_firsts_s < gap_lasts_s)).size:
-        return Uncovered(gap_firsts_s[gaps[0]], gap_lasts_s[gaps[0]])
-    integral = np.append(0, np.cumsum(values[inside] * lasting_s[inside]))
-    bounds_s = np.append(starts_s[inside], ends_s[inside][-1])
-    return (np.diff(np.interp(edges_s, bounds_s, integral)) / step_s).round(9)
+@dataclass(frozen=True)
+class Intervals:
+    """In order of time, and not overlapping."""
+
+    starts_s: Floats
+    ends_s: Floats
+    values: Floats
+
+    def only(self, rows: Flags) -> "Intervals":
+        return Intervals(self.starts_s[rows], self.ends_s[rows], self.values[rows])
+
+    def joined(self, other: "Intervals") -> "Intervals":
+        order = np.argsort(np.append(self.starts_s, other.starts_s), kind="stable")
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Intervals(*(np.append(own, more)[order] for own, more in pairs))
+
+    def during(self, first_s: float, end_s: float) -> "Intervals":
+        return self.only((self.ends_s > first_s) & (self.starts_s < end_s))
+
+    def gaps(self) -> "Intervals":
+        """Each with the mean of the values on its two sides."""
+        between = Intervals(
+            self.ends_s[:-1], self.starts_s[1:], (self.values[:-1] + self.values[1:]) / 2
+        )
+        return between.only(between.starts_s < between.ends_s)
+
+    @property
+    def lasting_s(self) -> Floats:
+        return self.ends_s - self.starts_s
+
+    def slot_means(self, timeline: Timeline) -> Floats:
+        """Weighted by time, so that energy is conserved. The intervals must cover the slots."""
+        step_s = timeline.step.total_seconds()
+        edges_s = timeline.start.timestamp() + step_s * np.arange(timeline.slots + 1)
+        inside = self.during(edges_s[0], edges_s[-1])
+        integral = np.append(0, np.cumsum(inside.values * inside.lasting_s))
+        bounds_s = np.append(inside.starts_s, inside.ends_s[-1])
+        return (np.diff(np.interp(edges_s, bounds_s, integral)) / step_s).round(9)
+
+
+def with_nights(pv: Intervals, zone: ZoneInfo) -> Intervals:
+    """Inverters and forecasts write nothing in the dark. Such gaps, and the ends, become 0."""
+
+    def midnight_s(instant_s: float, days: int = 0) -> float:
+        date = datetime.fromtimestamp(instant_s, zone).date() + timedelta(days=days)
+        return datetime.combine(date, time(), zone).timestamp()
+
+    dim_kw, gaps = _TWILIGHT * pv.values.max(), pv.gaps()
+    gaps = gaps.only((gaps.values <= dim_kw) & (gaps.lasting_s <= _LONGEST_NIGHT_S))
+    spans = [(a, b) for a, b in zip(gaps.starts_s, gaps.ends_s, strict=True) if midnight_s(b) >= a]
+    first_s, last_s = pv.starts_s[0], pv.ends_s[-1]
+    ends = (
+        (pv.values[0], midnight_s(first_s), first_s),
+        (pv.values[-1], last_s, midnight_s(last_s - 1, 1)),
+    )
+    spans += [(a, b) for kw, a, b in ends if kw <= dim_kw and 0 < b - a <= _LONGEST_NIGHT_S / 2]
+    starts_s, ends_s = np.array(spans).reshape(-1, 2).T
+    return pv.joined(Intervals(starts_s, ends_s, np.zeros(len(spans))))

@@ -4,54 +4,72 @@ import re
 
 import numpy as np
 
-from sgam.component.quantities import Floats
+from sgam.component.quantities import Floats, Ints
 from sgam.scenario.fields import LARGEST_NUMBER
+from sgam.scenario.files.cells import Shapes
 from sgam.scenario.files.table import Table
 
-_NO_VALUE = {"", "-", "n/a", "na", "nan", "null"}
+_NO_VALUE = {
+    "",
+    "-",
+    "--",
+    "---",
+    "n/a",
+    "n/e",
+    "na",
+    "nan",
+    "null",
+    "none",
+    "unknown",
+    "unavailable",
+}
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands} ]\d{{3}})+)"
-    return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+]?\d+)?")
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands}\s'][0-9]{{3}})+)"
+    return re.compile(
+        rf"[-+−]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+    )
 
 
 _BY_DECIMAL_MARK = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
-def numbers(table: Table, column: int) -> Floats:
+def numbers(table: Table, column: int, mark: str | None = None) -> Floats:
     """NaN where a row has no value."""
-    cells = [" ".join(cell.lower().replace("−", "-").split()) for cell in table.column(column)]
-    mark = _decimal_mark(table, column, cells)
-    plain = str.maketrans({" ": None, ".": None, ",": None} | {mark: "."})
+    cells = table.columns[column]
+    shapes = [(cell, rows) for cell, rows in Shapes(cells) if cell.lower() not in _NO_VALUE]
+    mark = mark or _decimal_mark(table, shapes)
     values = np.full(len(cells), np.nan)
-    for row, cell in enumerate(cells):
-        if cell in _NO_VALUE:
-            continue
+    for cell, rows in shapes:
+        values[rows] = np.inf
         if _BY_DECIMAL_MARK[mark].fullmatch(cell):
-            values[row] = float(cell.translate(plain))
-        if not abs(values[row]) <= 1000 * LARGEST_NUMBER:
-            raise table.error(
-                row,
-                f"`{table.rows[row][column]}` is not a number like the others in its column. "
-                f"Write it like 1234{mark}5, with no unit.",
-            )
+            plain = cells[rows]
+            for letter in sorted(set(cell) - set("0123456789eE+-"), key=mark.__eq__):
+                plain = np.strings.replace(plain, letter, {mark: ".", "−": "-"}.get(letter, ""))
+            values[rows] = plain.astype(float)
+    if (wrong := np.abs(values) > 1000 * LARGEST_NUMBER).any():
+        row = int(wrong.argmax())
+        raise table.error(
+            row,
+            f"`{str(cells[row])[:40]}` is not a number like the others in its column. "
+            f"Write it like 1234{mark}5, with no unit.",
+        )
     return values
 
 
-def _decimal_mark(table: Table, column: int, cells: list[str]) -> str:
+def _decimal_mark(table: Table, shapes: list[tuple[str, Ints]]) -> str:
     """The first cell that can be read in only one way settles it for the column."""
     unclear = None
-    for row, cell in enumerate(cells):
+    for cell, rows in shapes:
         fitting = [mark for mark, pattern in _BY_DECIMAL_MARK.items() if pattern.fullmatch(cell)]
         if len(fitting) == 1:
             return fitting[0]
         if fitting and unclear is None and ("," in cell or "." in cell):
-            unclear = row
-    if unclear is None or (table.separator == "," and "." in cells[unclear]):
+            unclear = cell, int(rows[0])
+    if unclear is None or (table.decimal_mark and table.decimal_mark in unclear[0]):
         return "."
     raise table.error(
-        unclear,
-        f"`{table.rows[unclear][column]}` may hold a decimal mark or a thousands mark. "
-        "Write one number of the column with more or fewer than three decimals.",
+        unclear[1],
+        f'`{unclear[0]}` may hold a decimal mark or a thousands mark. Set `decimal` to "." or ",".',
     )

@@ -1,126 +1,113 @@
 """Reads one series from a file onto the scenario's slots."""
 
+import os
 from datetime import datetime
 from pathlib import Path
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from sgam.component.quantities import Floats, Ints
+from sgam.component.quantities import Floats
 from sgam.component.timeline import Timeline
 from sgam.errors import InputError
 from sgam.scenario.fields import FileSeries
-from sgam.scenario.files.formats import Format, recognise
-from sgam.scenario.files.intervals import Uncovered, durations_s, slot_means
-from sgam.scenario.files.numbers import numbers
-from sgam.scenario.files.stamps import instants_s
-from sgam.scenario.files.table import Table, read_table
+from sgam.scenario.files.choices import Choice, choices_in, choose
+from sgam.scenario.files.containers import read_tables
+from sgam.scenario.files.formats import recognise
+from sgam.scenario.files.intervals import Intervals, with_nights
+from sgam.scenario.files.reading import Reading, read_column
 from sgam.scenario.files.units import Unit, unit_in
 
-_HOUR_S = 3600
+Quantity = Literal["price", "load", "pv", "limit"]
+LONGEST_GAP_MINUTES = 120
+# A register still knows the energy of a gap, and loggers write nothing while it rests.
+LONGEST_REGISTER_GAP_MINUTES = 24 * 60
 
 
 def read_series(
-    series: FileSeries, is_price: bool, timeline: Timeline, folder: Path
+    series: FileSeries, quantity: Quantity, timeline: Timeline, folder: Path
 ) -> tuple[Floats, str]:
     """The values in kW or money a kWh, and a note on how the file was understood."""
-    table = read_table(folder / Path(series.file).expanduser())
-    known = recognise(table, timeline.zone)
-    column = _column(table, series.column or known.column, is_price)
-    unit = _unit(table, column, series, known, is_price)
-    zone = ZoneInfo(series.timezone or known.timezone or timeline.zone.key)
-    starts_s, zone_used = instants_s(table, zone)
-    if known.stamps_inside_hour:
-        starts_s -= starts_s % _HOUR_S
-    values = numbers(table, column)
-    rows = _distinct_rows(table, starts_s, values)
-    if known.name == "SMARD":
-        rows = _without_dashed_quarters(rows, starts_s, values)
-    if len(rows) < 2:
-        raise InputError(f"{table.path} has one row only. Give more, or write the number itself.")
-    starts_s, values = starts_s[rows], values[rows] * unit.factor
-    if table.stamps_mark_ends:
-        lasting_s = durations_s(-starts_s[::-1])[::-1]
-        starts_s = starts_s - lasting_s
-    else:
-        lasting_s = durations_s(starts_s)
-    if unit.kind == "energy":
-        values = values * _HOUR_S / lasting_s
-    means = slot_means(starts_s, lasting_s, values, timeline)
-    if isinstance(means, Uncovered):
-        shown = [
-            f"{datetime.fromtimestamp(instant_s, timeline.zone):%Y-%m-%d %H:%M}"
-            for instant_s in (*means, starts_s[0], starts_s[-1] + lasting_s[-1])
-        ]
-        raise InputError(
-            f"{table.path} has no values from {shown[0]} to {shown[1]}; it spans {shown[2]} to "
-            f"{shown[3]} ({timeline.zone}). Add those rows, or change `start` or `hours`."
-        )
-    return means, (
-        f"read {table.path.name} as {known.name}: column `{table.headings[column]}`, "
-        f"{unit.name}, {zone if zone_used else 'stamps with offsets'}."
+    path, is_price = located(series.file, folder), quantity == "price"
+    tables = read_tables(path)
+    known = recognise(tables, timeline.zone)
+    choice = choose(choices_in(tables, known), known, series.column, is_price)
+    unit = unit_of(choice, series.unit, is_price)
+    reading = read_column(choice, unit, known, series, timeline.zone)
+    if quantity == "pv":
+        reading.intervals = with_nights(reading.intervals, timeline.zone)
+    values = _gapless(path, reading, series, timeline).slot_means(timeline)
+    told = "".join(f" {each[0].upper()}{each[1:]}." for each in reading.remarks)
+    return values, (
+        f"read {path.name} as {known.name}: column `{choice.name}`, {unit.name}, "
+        f"{reading.meaning}, {reading.zone}.{told}"
     )
 
 
-def _column(table: Table, wanted: str | None, is_price: bool) -> int:
-    candidates = table.value_columns
-    headings = {index: table.headings[index].casefold() for index in candidates}
-    if wanted:
-        name = wanted.strip().casefold()
-        found = [index for index in candidates if headings[index] == name]
-        found = found or [index for index in candidates if headings[index].startswith(name)]
-        found = found or [index for index in candidates if name in headings[index]]
-    else:
-        units = {index: unit_in(headings[index]) for index in candidates}
-        # A column with the wrong kind of unit is out. One with no unit may still be meant.
-        found = [i for i, unit in units.items() if not unit or (unit.kind == "price") == is_price]
-        found = found or candidates
-    if len(found) == 1:
-        return found[0]
-    problem = "has several columns that fit" if found else f"has no column `{wanted}`"
-    choices = ", ".join(f"`{table.headings[index]}`" for index in found or candidates)
-    raise InputError(f"{table.path} {problem}. Set `column` to one of: {choices}.")
+def located(name: str, folder: Path) -> Path:
+    return folder / os.path.expanduser(name)  # noqa: PTH111 - Path's raises on an unknown user
 
 
-def _unit(table: Table, column: int, series: FileSeries, known: Format, is_price: bool) -> Unit:
-    heading = table.headings[column]
-    implied = known.unit if heading.casefold() == (known.column or "").casefold() else None
-    in_file = unit_in(heading) or unit_in(implied or "")
-    unit = unit_in(series.unit) if series.unit else in_file
-    choices = "EUR/kWh, ct/kWh or EUR/MWh" if is_price else "kW, W, or for energy a row kWh or Wh"
-    if unit is None or (unit.kind == "price") != is_price:
-        if series.unit:
-            problem = f"the unit `{series.unit}` does not fit here"
-        else:
-            problem = f"the column `{heading}` names no unit of {'price' if is_price else 'power'}"
-        raise InputError(f"{table.path}: {problem}. Set `unit` to {choices}.")
-    if in_file and (in_file.kind == "price") == is_price and in_file != unit:
+def unit_of(choice: Choice, stated: str | None, is_price: bool | None) -> Unit:
+    path, in_file = choice.table.path, choice.unit
+    unit = unit_in(stated) if stated else in_file
+    if unit is None or is_price not in (None, unit.is_price):
+        prices, powers = "EUR/kWh, ct/kWh or EUR/MWh", "kW, W, or for energy kWh or Wh"
+        options = {True: prices, False: powers, None: f"{prices}; {powers}"}[is_price]
+        problem = f"the column `{choice.name}` names no unit of {'price' if is_price else 'power'}"
+        problem = f"the unit `{stated}` does not fit here" if stated else problem
+        raise InputError(f"{path}: {problem}. Set `unit` to {options}.")
+    if in_file and in_file.is_price == unit.is_price and in_file != unit:
         raise InputError(
-            f"{table.path}: the column `{heading}` is in {in_file.name}, but `unit` says "
-            f"{series.unit}. Remove `unit`, or correct the heading."
+            f"{path}: the column `{choice.name}` is in {in_file.name}, but `unit` says "
+            f"{stated}. Remove `unit`, or correct the heading."
         )
     return unit
 
 
-def _distinct_rows(table: Table, starts_s: Ints, values: Floats) -> Ints:
-    """The rows in order of time, each instant once. Exports repeat rows, but must agree."""
-    order = np.lexsort((np.isnan(values), starts_s))
-    repeats = np.diff(starts_s[order]) == 0
-    differing = repeats & (np.abs(np.diff(values[order])) > 1e-9)
-    if differing.any():
-        first, second = order[differing.argmax() :][:2]
-        raise table.error(
-            second,
-            f"the same time as on line {table.lines[first]}, with another value. Remove one row; "
-            "or if the file keeps another time zone's clock, set `timezone`.",
+def shown(instant_s: float, zone: ZoneInfo) -> str:
+    return f"{datetime.fromtimestamp(instant_s, zone):%Y-%m-%d %H:%M}"
+
+
+def gaps_of(reading: Reading) -> Intervals:
+    """With a register's long waits for a reading: when their energy flowed is not known."""
+    intervals, gaps = reading.intervals, reading.intervals.gaps()
+    if not reading.is_register:
+        return gaps
+    is_long = intervals.lasting_s > 2.5 * np.median(intervals.lasting_s)
+    return gaps.joined(intervals.only(is_long & (intervals.values > 0)))
+
+
+def longest_gap_minutes(reading: Reading) -> int:
+    return LONGEST_REGISTER_GAP_MINUTES if reading.is_register else LONGEST_GAP_MINUTES
+
+
+def _gapless(path: Path, reading: Reading, series: FileSeries, timeline: Timeline) -> Intervals:
+    intervals, zone = reading.intervals, timeline.zone
+    first_s, end_s = (timeline.time(slot).timestamp() for slot in (0, timeline.slots))
+    have_s = intervals.starts_s[0], intervals.ends_s[-1]
+    for lacking_s in ((first_s, min(have_s[0], end_s)), (max(have_s[1], first_s), end_s)):
+        if lacking_s[0] < lacking_s[1]:
+            a, b, c, d = (shown(each, zone) for each in (*lacking_s, *have_s))
+            raise InputError(
+                f"{path} has no values from {a} to {b}; it spans {c} to {d} ({zone}). "
+                "Add those rows, or change `start` or `hours`."
+            )
+    gaps = gaps_of(reading).during(first_s, end_s)
+    longest = (
+        longest_gap_minutes(reading) if series.max_gap_minutes is None else series.max_gap_minutes
+    )
+    if (too_long := gaps.only(gaps.lasting_s > 60 * longest)).values.size:
+        raise InputError(
+            f"{path} has no values from {shown(too_long.starts_s[0], zone)} to "
+            f"{shown(too_long.ends_s[0], zone)} ({zone}). Add those rows, change `start` or "
+            f"`hours`, or set `max_gap_minutes: {np.ceil(too_long.lasting_s.max() / 60):.0f}` "
+            "to fill it evenly."
         )
-    return order[np.append(True, ~repeats)]
-
-
-def _without_dashed_quarters(rows: Ints, starts_s: Ints, values: Floats) -> Ints:
-    """A quarter-hour export of an hourly market has the price at :00, and dashes after it."""
-    hour = starts_s[rows] // _HOUR_S
-    hour -= hour[0]
-    on_the_hour = starts_s[rows] % _HOUR_S == 0
-    priced_quarters = np.bincount(hour, ~on_the_hour & ~np.isnan(values[rows]))
-    return rows[on_the_hour | (priced_quarters[hour] > 0)]
+    if gaps.values.size:
+        reading.remarks.append(
+            f"{len(gaps.values)} gaps of {gaps.lasting_s.sum() / 60:,.0f} minutes in all were "
+            f"filled, the first at {shown(gaps.starts_s[0], zone)}"
+        )
+    return intervals.joined(intervals.gaps())

@@ -1,138 +1,92 @@
-"""Finds the table in a CSV file: its separator, its headings and its rows."""
+"""What every kind of file is turned into: named columns of text."""
 
-import csv
 import re
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
+from sgam.component.quantities import Flags, Ints
 from sgam.errors import InputError
-from sgam.scenario.text import read_text
+from sgam.scenario.files.cells import Cells, sample
+from sgam.scenario.files.spellings import is_number, is_stamp
 
-_SEPARATORS = ";\t|,"  # the comma last: it may be a decimal mark
-_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d{8}:\d{4}"
-_STAMP = re.compile(rf"(?:{_DATE})(?![\d.,]*\d[.,])")
-_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", re.IGNORECASE)
-_END = re.compile(r"(?<![a-z])(end|ende|ending|bis|to|until|messzeitpunkt)(?![a-z])")
-_LINES_SEARCHED = 200
+_CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=Wh)(?=[A-Z])")
+_MOST_SHOWN = 20
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Table:
     path: Path
-    separator: str
-    preamble: str  # the text above the headings
+    container: str  # CSV, xlsx, JSON or XML
+    name: str = ""  # of its sheet, or its place in a JSON document
+    context: str = ""  # title lines, or a document's other keys and values
     headings: list[str]
-    rows: list[list[str]]  # each as long as `headings`
-    lines: list[int]  # of each row in the file
-    stamp_columns: list[int]  # a stamp, or a date and a time of day
+    columns: list[Cells]
+    numbers: Ints  # of each row: its line, or its place in a list
+    unit: str = ""  # stated for the whole table
+    decimal_mark: str | None = None  # where a number could be read in two ways
 
-    @property
-    def stamp_heading(self) -> str:
-        return self.headings[self.stamp_columns[0]].lower()
-
-    @property
-    def stamps_mark_ends(self) -> bool:
-        return bool(_END.search(self.stamp_heading))
-
-    def column(self, index: int) -> list[str]:
-        return [row[index] for row in self.rows]
-
-    def stamps(self) -> list[str]:
-        return [" ".join(row[index] for index in self.stamp_columns) for row in self.rows]
-
-    @property
-    def value_columns(self) -> list[int]:
-        """Those with a number in them, or else all but the stamps."""
-        others = [index for index in range(len(self.headings)) if index not in self.stamp_columns]
-        return [i for i in others if any(_is_number(row[i]) for row in self.rows)] or others
+    def place(self, row: int) -> str:
+        number = self.numbers[row]
+        if self.container == "CSV":
+            return f"{self.path}:{number}"
+        if self.container == "xlsx":
+            return f"{self.path}, sheet {self.name}, row {number}"
+        return f"{self.path}, entry {number}" + f" of {self.name}" * bool(self.name)
 
     def error(self, row: int, text: str) -> InputError:
-        return InputError(f"{self.path}:{self.lines[row]}: {text}")
+        return InputError(f"{self.place(row)}: {text}")
 
+    def only(self, rows: Flags | Ints) -> "Table":
+        return replace(self, columns=[c[rows] for c in self.columns], numbers=self.numbers[rows])
 
-def read_table(path: Path) -> Table:
-    lines = read_text(path).split("\n")
-    first, separator = _first_row(path, lines)
-    try:
-        cells = [_split(line, separator) for line in lines]
-    except csv.Error as error:
-        raise InputError(f"{path} is no CSV file ({error}). Export it as CSV.") from None
-    stamps = [index for index, cell in enumerate(cells[first]) if _STAMP.match(cell)]
-    while first and _has_stamp(cells[first - 1], stamps[0]):  # rows that hold no number
-        first -= 1
-    heading_line, headings = _headings(cells[:first])
-    width = max(len(headings), len(cells[first]))
-    # Of an interval's two stamps, the start.
-    stamps.sort(key=lambda index: bool(_END.search(_padded(headings, width)[index].lower())))
+    @cached_property
+    def words(self) -> list[str]:
+        """Each heading in lower case, with `deliveryStart` and `period_end` taken apart."""
+        return [_CAMEL_HUMP.sub(" ", each).replace("_", " ").lower() for each in self.headings]
 
-    numbers = [n for n in range(first, len(cells)) if _has_stamp(cells[n], stamps[0])]
-    for number in sorted(set(range(first, numbers[-1])) - set(numbers)):
-        if any(cells[number]) and cells[number] != headings:
-            raise InputError(
-                f"{path}:{number + 1}: this row has no date. Give it one, or remove the row."
-            )
-    for number in numbers:
-        if any(cells[number][len(headings) or width :]):
-            raise InputError(
-                f"{path}:{number + 1}: this row has more cells than there are headings. "
-                "With decimal commas, separate the cells by semicolons."
-            )
-    after = cells[first][stamps[0] + 1 : stamps[0] + 2]
-    split_stamp = ":" not in cells[first][stamps[0]] and any(map(_CLOCK.fullmatch, after))
-    return Table(
-        path=path,
-        separator=separator,
-        preamble="\n".join(lines[:heading_line]),
-        headings=_padded(headings, width),
-        rows=[_padded(cells[number], width) for number in numbers],
-        lines=[number + 1 for number in numbers],
-        stamp_columns=[stamps[0], stamps[0] + 1] if split_stamp else stamps[:1],
-    )
+    @cached_property
+    def samples(self) -> list[list[str]]:
+        return [sample(column) for column in self.columns]
 
-
-def _headings(above: list[list[str]]) -> tuple[int, list[str]]:
-    """The last line above the rows that has several cells, and its number."""
-    filled = [number for number, cells in enumerate(above) if any(cells[1:])]
-    if not filled:
-        return len(above), []
-    last = above[filled[-1]]
-    is_units_row = last[0] in ("", "-") and filled[-2:-1] == [filled[-1] - 1]
-    if is_units_row and len(names := above[filled[-2]]) == len(last):
-        pairs = zip(names, last, strict=True)
-        return filled[-2], [
-            name if unit in ("", "-") else f"{name} [{unit}]" for name, unit in pairs
+    @cached_property
+    def stamp_columns(self) -> list[int]:
+        return [
+            index
+            for index, cells in enumerate(self.samples)
+            if cells and 2 * sum(is_stamp(cell, self.words[index]) for cell in cells) >= len(cells)
         ]
-    return filled[-1], last
+
+    @cached_property
+    def number_columns(self) -> list[int]:
+        return [
+            index
+            for index, cells in enumerate(self.samples)
+            if index not in self.stamp_columns and any(map(is_number, cells))
+        ]
 
 
-def _is_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+−]?[.,]?\d[\d.,\seE+-]*", cell)) and not _STAMP.match(cell)
+def distinct(headings: list[str]) -> list[str]:
+    """Every column gets a name that `column` can pick."""
+    seen: Counter[str] = Counter()
+    names = []
+    for number, heading in enumerate(headings, start=1):
+        seen[heading] += 1
+        repeat = f" #{seen[heading]}" * (seen[heading] > 1)
+        names.append(heading + repeat if heading else f"column {number}")
+    return names
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if '"' in line:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    else:
-        cells = line.split(separator)
-    return [cell.strip() for cell in cells]
+def matching(names: list[str], wanted: str) -> list[int]:
+    """The names that equal what is wanted, or else begin with it, or else hold it."""
+    wanted, folded = wanted.strip().casefold(), [name.casefold() for name in names]
+    for fits in (str.__eq__, str.startswith, str.__contains__):
+        if found := [index for index, name in enumerate(folded) if fits(name, wanted)]:
+            return found
+    return []
 
 
-def _padded(cells: list[str], width: int) -> list[str]:
-    return (cells + [""] * width)[:width]
-
-
-def _has_stamp(cells: list[str], column: int) -> bool:
-    return column < len(cells) and bool(_STAMP.match(cells[column]))
-
-
-def _first_row(path: Path, lines: list[str]) -> tuple[int, str]:
-    """The first line with a date and a number in cells of their own, and its separator."""
-    for number, line in enumerate(lines[:_LINES_SEARCHED]):
-        for separator in _SEPARATORS:
-            cells = [cell.strip(' "') for cell in line.split(separator)]
-            if any(map(_STAMP.match, cells)) and any(map(_is_number, cells)):
-                return number, separator
-    raise InputError(
-        f"{path} has no row with a date and a number. "
-        "Write a CSV file with a heading line, and rows like 2025-06-11T12:00,0.31."
-    )
+def listed(names: list[str]) -> str:
+    more = f", and {len(names) - _MOST_SHOWN} more" * (len(names) > _MOST_SHOWN)
+    return ", ".join(f"`{name[:80]}`" for name in names[:_MOST_SHOWN]) + more

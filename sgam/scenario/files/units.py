@@ -9,6 +9,10 @@ class Unit(NamedTuple):
     kind: Literal["price", "power", "energy"]  # energy: in each row's interval
     factor: float  # to money a kWh, kW or kWh
 
+    @property
+    def is_price(self) -> bool:
+        return self.kind == "price"
+
 
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3}
 _EDGE = r"(?<![a-zäöüé]){}(?![a-zäöüé])"
@@ -17,7 +21,9 @@ _HUNDREDTHS = re.compile(
     # A lone c or p is money only in c/kWh or p/kWh: elsewhere it is a phase, or P for price.
     + r"|¢|(?<![a-zäöüé])[cp](?:€|[ _]?(?:/|per[ _]?)[ _]?$)"
 )
-_MONEY = re.compile(_EDGE.format(r"(?:eur|euro|usd|gbp|chf|dkk|sek|nok|pln|czk)") + "|[€$£]")
+_MONEY = re.compile(
+    _EDGE.format(r"(?:eur|euro|usd|gbp|chf|dkk|sek|nok|pln|czk|huf|ron|bgn|aud|cad|kr)") + "|[€$£]"
+)
 _PER = re.compile(r"(?:/|per)[ _]?([km])wh(?![a-z])")
 _AMOUNT = re.compile(_EDGE.format(r"([km]?)w(h?)"))
 

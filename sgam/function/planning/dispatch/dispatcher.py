@@ -53,6 +53,10 @@ class Dispatcher:
 
     def _begin_slot(self) -> None:
         fleet = self.fleet
+        back = (fleet.before >= 0) & (fleet.first == self.slot)
+        self.stored_kwh[back] = (self.stored_kwh[fleet.before[back]] - fleet.driven_kwh[back]).clip(
+            0
+        )
         least_kw, most_kw = fleet.power_range_kw(self.stored_kwh)
         may = fleet.present(self.slot) & ~(fleet.is_block & self.has_run & ~self.was_on)
         self.least_kw: Floats = least_kw * may

@@ -10,16 +10,19 @@ from sgam.business.tariff import Tariff
 from sgam.component.devices import Car
 from sgam.component.quantities import IDLE_KW, SHARES, TOLERANCE_KW, Floats, wirings_for
 from sgam.component.schedule import Schedule
+from sgam.component.trips import as_driven
 from sgam.function.planning.dispatch.board import socket_count
+from sgam.function.planning.dispatch.repair import repair
 from sgam.function.planning.problem import Problem
 
 _NOISE = 1e-7
 
 
 class Placer:
-    """Starts from a valid schedule, and keeps it valid."""
+    """Starts from a valid schedule, and finishes with one."""
 
     def __init__(self, problem: Problem, schedule: Schedule) -> None:
+        self._problem = problem
         self.site, self.tariff = problem.site, problem.tariff
         self.hours = self.site.timeline.step_hours
         self.schedule = Schedule(schedule.slots, dict(schedule.power_kw), dict(schedule.wiring))
@@ -34,11 +37,15 @@ class Placer:
         old_kw, old_wiring = self.schedule.power_kw[car.id], self.schedule.wiring[car.id]
         if stay.start == stay.stop or (old_kw < 0).any():
             return
+        if car.trip:
+            car = next(c for c in as_driven(self.site, self.schedule).cars if c.id == car.id)
         self._devices_kw -= SHARES[:, old_wiring] * old_kw
         self._cars_active -= old_kw > IDLE_KW
         net_kw = self.site.connection.net_kw(self._devices_kw)
         tariff, net_kw = self._tariff_for(stay, net_kw), net_kw[stay]
-        options = [(old_kw[stay], old_wiring[stay])]
+        # After a trip, the old powers may overfill it: it may have left fuller than it did then.
+        fits = not car.trip or car.path_kwh(old_kw, self.hours)[-1] <= car.highest_kwh + _NOISE
+        options = [(old_kw[stay] * fits, old_wiring[stay])]
         for wiring, least_kw, most_kw in self._ranges(car, stay):
             if unbroken or car.mode == "block":
                 profiles = self._runs(car, most_kw, must_go_on=car.block_running)
@@ -53,6 +60,14 @@ class Placer:
         self.schedule.power_kw[car.id], self.schedule.wiring[car.id] = power_kw, wiring_used
         self._devices_kw += SHARES[:, wiring_used] * power_kw
         self._cars_active += power_kw > IDLE_KW
+
+    def finished(self) -> Schedule:
+        """A stay that was moved may end fuller or emptier, which the car's later stays feel."""
+        return (
+            repair(self._problem, self.schedule)
+            if self._problem.fleet.travels.any()
+            else self.schedule
+        )
 
     def _tariff_for(self, stay: slice, net_kw: Floats) -> Tariff:
         """The peak that the others cause is paid for already."""

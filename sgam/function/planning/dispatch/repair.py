@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sgam.business.rules import MISSED_FINAL_SOC, broken_rules
 from sgam.component.quantities import IDLE_KW
 from sgam.component.schedule import Schedule
+from sgam.component.trips import as_driven
 from sgam.function.planning.dispatch.board import Board, Claim
 from sgam.function.planning.dispatch.dispatcher import Dispatcher
 from sgam.function.planning.fleet import FREE
@@ -50,7 +51,8 @@ class _Follower(Dispatcher):
         slots = np.arange(fleet.slots)[:, None]
         wished_kw = np.nan_to_num(wished.powers_kw(site.storages).T) * fleet.present(slots)
         self.wished_kw = wished_kw.clip(-fleet.max_discharge_kw, fleet.max_charge_kw)
-        path_kwh = fleet.stored_kwh + fleet.gain_kwh(self.wished_kw).cumsum(axis=0)
+        start_kwh = [unit.stored_kwh for unit in as_driven(site, wished).storages]
+        path_kwh = np.nan_to_num(start_kwh) + fleet.gain_kwh(self.wished_kw).cumsum(axis=0)
         self.path_kwh = path_kwh.clip(fleet.lowest_kwh, fleet.highest_kwh)
         self.wished_wiring = wished.wirings(site.storages).T.clip(FREE, 2)
         self.source_kw = np.nan_to_num(wished.powers_kw(site.sources).T).clip(None, 0)

@@ -60,11 +60,24 @@ def unbalance_limit(layout: Layout, x: Variables) -> Constraints:
 
 
 def stored_energy(layout: Layout, x: Variables) -> Constraints:
-    """stored = stored before + (charge × efficiency − discharge / efficiency) × Δt."""
-    cells = layout.tracked_cells
-    start_kwh = (layout.opens_stay * layout.fleet.stored_kwh[layout.cell_unit])[cells]
+    """stored = stored before + (charge × efficiency − discharge / efficiency) × Δt.
+
+    After a trip, stored before = what the car left with − driven + lacking ≥ its least.
+    """
+    fleet, cells = layout.fleet, layout.tracked_cells
+    known_kwh = np.where(fleet.before < 0, fleet.stored_kwh, 0)[layout.cell_unit]
+    before_kwh = layout.previous(cells) @ x.stored_kwh + (layout.opens_stay * known_kwh)[cells]
+    constraints = []
+    if len(x.returns):
+        left = fleet.before[x.returns]
+        back_kwh = x.stored_after_kwh(layout, left, layout.stay_slots[left])
+        back_kwh += x.lacking_kwh - fleet.driven_kwh[x.returns]
+        before_kwh += (
+            summing(cells.searchsorted(layout.first_cell[x.returns]), len(cells)) @ back_kwh
+        )
+        constraints.append(back_kwh >= fleet.lowest_kwh[x.returns])
     gain_kwh = x.gain_kwh(summing(cells, layout.cells).T)
-    return [x.stored_kwh == layout.previous(cells) @ x.stored_kwh + start_kwh + gain_kwh]
+    return [x.stored_kwh == before_kwh + gain_kwh, *constraints]
 
 
 def taper(layout: Layout, x: Variables) -> Constraints:
@@ -73,6 +86,7 @@ def taper(layout: Layout, x: Variables) -> Constraints:
     unit = layout.cell_unit[cells]
     passed = layout.cell_slot[cells] - fleet.first[unit] + 1
     most_kwh = fleet.stored_kwh[unit] + passed * layout.step_kwh[unit]
+    most_kwh[fleet.before[unit] >= 0] = np.inf
     if not len(
         rows := np.flatnonzero(layout.tapers[unit] & (most_kwh > fleet.taper_from_kwh[unit]))
     ):
@@ -145,6 +159,12 @@ def unbroken_blocks(layout: Layout, x: Variables) -> Constraints:
     return [start >= rise, summing(block, len(blocks)) @ start <= 1.0 * ~running[blocks]]
 
 
+def one_run(layout: Layout, x: Variables) -> Constraints:
+    """A relaxed block takes at most one of its runs."""
+    blocks, block = np.unique(x.runs.unit, return_inverse=True)
+    return [summing(block, len(blocks)) @ x.runs.taken <= 1] if len(blocks) else []
+
+
 def sockets(layout: Layout, x: Variables) -> Constraints:
     """The cars with power in a slot number at most the sockets."""
     if not len(cells := np.flatnonzero(layout.wants_socket)):
@@ -165,5 +185,6 @@ FAMILIES = (
     lanes,
     one_phase,
     unbroken_blocks,
+    one_run,
     sockets,
 )

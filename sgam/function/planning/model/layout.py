@@ -81,9 +81,11 @@ class Layout:
         self.two_way_cells = np.flatnonzero(self.max_discharge_kw > 0)
         # A unit that only charges is at its fullest at the end: it needs no state in between.
         tapers = (fleet.taper_slope > 0) & (fleet.highest_kwh > fleet.taper_from_kwh)
-        self.tapers: Flags = tapers & (every_taper or tapers[unit].sum() <= _MOST_TAPER_CELLS)
+        self.tapers: Flags = tapers & (
+            fleet.travels | (every_taper or tapers[unit].sum() <= _MOST_TAPER_CELLS)
+        )
         self.loose_tapers: Flags = tapers & ~self.tapers
-        self.is_tracked: Flags = (fleet.max_discharge_kw > 0) | self.tapers
+        self.is_tracked: Flags = (fleet.max_discharge_kw > 0) | self.tapers | fleet.travels
         self.tracked_cells = np.flatnonzero(self.is_tracked[unit])
 
     def _number_source_cells(self) -> None:
@@ -122,7 +124,9 @@ class Layout:
             self.fullest_kwh[unit] = most_kwh
         self.reachable_kwh: Floats = np.minimum(fleet.wanted_kwh, self.fullest_kwh)
         need_kwh = (self.reachable_kwh - fleet.stored_kwh).clip(0)
-        self.slots_needed: Ints = np.ceil(need_kwh * per_step - _WHOLE).astype(np.int64)
+        self.slots_needed: Ints = np.minimum(np.ceil(need_kwh * per_step - _WHOLE), held).astype(
+            np.int64
+        )
         self.last_step_kwh: Floats = need_kwh - (self.slots_needed - 1) * self.step_kwh
 
     def _find_gates(self) -> None:

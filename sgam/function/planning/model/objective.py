@@ -89,11 +89,16 @@ def _whole_steps(
     left_out = layout.slots_needed[units] - cp.multiply(inverse(layout.step_kwh[units]), gained_kwh)
     blocks, block = np.unique(x.runs.unit, return_inverse=True)
     no_run = 1 - summing(block, len(blocks)) @ x.runs.taken
+    last_step_kwh = layout.last_step_kwh * layout.in_steps
     return [
-        missing_kwh[units] >= cp.multiply(layout.last_step_kwh[units], left_out),
-        missing_kwh[blocks] >= cp.multiply(layout.last_step_kwh[blocks], no_run),
-        no_run >= 0,
+        missing_kwh[units] >= cp.multiply(last_step_kwh[units], left_out),
+        missing_kwh[blocks] >= cp.multiply(last_step_kwh[blocks], no_run),
     ]
+
+
+def trips(layout: Layout, x: Variables) -> Cost:
+    """A car is to come back with its least SoC, if that can be done at all."""
+    return np.full(len(x.returns), layout.fleet.forcing_price_per_kwh) @ x.lacking_kwh, []
 
 
 def generators(layout: Layout, x: Variables) -> Cost:
@@ -172,6 +177,7 @@ TERMS: tuple[Term, ...] = (
     wear,
     delay,
     shortfall,
+    trips,
     generators,
     self_consumption,
     socket_time,

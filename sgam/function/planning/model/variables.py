@@ -67,6 +67,8 @@ class Variables:
         self.stored_kwh = between(
             fleet.lowest_kwh[layout.cell_unit[tracked]], layout.highest_kwh[tracked]
         )
+        self.returns = np.flatnonzero(fleet.before >= 0)
+        self.lacking_kwh = up_to(fleet.driven_kwh[self.returns])  # for the trip; priced out
         self.import_kw, self.export_kw = up_to(layout.most_in_kw), up_to(layout.most_out_kw)
         limit_kw, household_kw = layout.site.connection.phase_limit_kw, layout.site.household_kw
         # The phase limits: |household + devices| ≤ the limit.

@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from sgam.business.rules import cars_active
+from sgam.component.devices import Car
 from sgam.component.quantities import TOLERANCE_KWH, Ints
 from sgam.component.schedule import Schedule
+from sgam.component.trips import as_driven
 from sgam.function.planning.model.layout import Layout, Others
 from sgam.function.planning.model.solving import search
 from sgam.function.planning.model.variables import Form
@@ -17,7 +19,7 @@ _MOST_SLOTS_WITH_STORAGE = 200
 _NODES = 30
 
 
-def neighbourhoods(problem: Problem, schedule: Schedule, random: np.random.Generator) -> Ints:
+def neighbourhood(problem: Problem, schedule: Schedule, random: np.random.Generator) -> Ints:
     """A car that leaves short, or any, with others that are there at the same time."""
     fleet = problem.fleet
     cars = np.flatnonzero(fleet.is_car & (fleet.end > fleet.first))
@@ -37,7 +39,9 @@ def replan(
     problem: Problem, schedule: Schedule, units: Ints, options: Options, deadline: Deadline
 ) -> Schedule | None:
     site = problem.site
-    part = replace(site, cars=tuple(site.cars[unit - len(site.batteries)] for unit in units))
+    storages = as_driven(site, schedule).storages
+    cars = (replace(car, trip=None) for unit in units if isinstance(car := storages[unit], Car))
+    part = replace(site, cars=tuple(cars))
     if site.timeline.slots > _MOST_SLOTS_WITH_STORAGE:
         part = replace(part, batteries=(), generators=())
     rest = schedule.with_part(Schedule.idle(part))

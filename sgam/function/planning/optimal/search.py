@@ -16,7 +16,7 @@ from sgam.function.planning.model.solving import relax, search
 from sgam.function.planning.model.variables import Form
 from sgam.function.planning.optimal.bounds import bound_without_solver
 from sgam.function.planning.optimal.dive import Dive
-from sgam.function.planning.optimal.neighbourhoods import neighbourhoods, replan
+from sgam.function.planning.optimal.neighbourhoods import neighbourhood, replan
 from sgam.function.planning.optimal.phases import spread_over_phases
 from sgam.function.planning.optimal.relaxation import polish
 from sgam.function.planning.problem import Deadline, Options, Plan, Problem
@@ -130,7 +130,7 @@ class _Search:
         for car in self.problem.site.cars:
             if not self.deadline.passed and not car.reserve:
                 placer.place(car)
-        return polish(self.problem, placer.schedule, self.deadline)
+        return polish(self.problem, placer.finished(), self.deadline)
 
     def _search_exactly(self) -> None:
         if self._is_open():
@@ -168,7 +168,7 @@ class _Search:
                 break
             assert self.best
             before = self.cost
-            units = neighbourhoods(self.problem, self.best, random)
+            units = neighbourhood(self.problem, self.best, random)
             self._keep_polished(replan(self.problem, self.best, units, self.options, self.deadline))
             fruitless = 0 if relative_gap(before, self.cost) > self.options.gap else fruitless + 1
 

@@ -35,7 +35,7 @@ def aggregate(problem: Problem, options: Options) -> Plan:
     for outcome in evaluate(problem.site, problem.tariff, schedule).cars:
         if outcome.leaves_short:  # held back too late to catch up, so it must start earlier
             placer.place(outcome.car)
-    return Plan(placer.schedule)
+    return Plan(placer.finished())
 
 
 class VirtualBattery:
@@ -75,6 +75,7 @@ class VirtualBattery:
                 efficiency=1.0,
                 taper=None,
                 reserve=None,
+                trip=None,
             )
             for car in site.cars[:1]
         )

@@ -18,7 +18,7 @@ def price_shift(problem: Problem, options: Options) -> Plan:
     placer = Placer(problem, Queue(problem).run())
     for car in _PASSES * sorted(problem.site.cars, key=lambda car: car.stay.due):
         placer.place(car)
-    return Plan(placer.schedule)
+    return Plan(placer.finished())
 
 
 def cheapest_start(problem: Problem, options: Options) -> Plan:
@@ -30,4 +30,4 @@ def cheapest_start(problem: Problem, options: Options) -> Plan:
     for unit in np.lexsort((Queue(problem).laxity_slots() - fleet.first, ~fleet.is_running)):
         if isinstance(car := fleet.units[unit], Car):
             placer.place(car, unbroken=True)
-    return Plan(placer.schedule)
+    return Plan(placer.finished())

@@ -1,0 +1,35 @@
+"""How far forecasts were from what then happened."""
+
+import numpy as np
+
+from sgam.component.quantities import Floats
+
+
+class ErrorTally:
+    """Compares each day-long forecast, and the day before it, with the day that followed."""
+
+    def __init__(self) -> None:
+        self._sums = {
+            known: np.zeros((3, 2)) for known in (False, True)
+        }  # by: is there a yesterday
+
+    def add(self, real_kw: Floats, forecast_kw: Floats, yesterday_kw: Floats | None) -> None:
+        rivals_kw = np.array([forecast_kw, forecast_kw if yesterday_kw is None else yesterday_kw])
+        error_kw = np.abs(rivals_kw - real_kw)
+        self._sums[yesterday_kw is not None] += np.array([error_kw**p for p in range(3)]).sum(
+            axis=2
+        )
+
+    def figures(self) -> dict[str, float | None]:
+        """From the second day on, so that both are judged on the same slots; else of the first."""
+        has_yesterday = bool(self._sums[True].any())
+        count, absolute, squared = self._sums[has_yesterday]
+        mae_kw, rmse_kw = np.round(
+            [absolute / count.clip(1), np.sqrt(squared / count.clip(1))], 4
+        ).tolist()
+        return {
+            "mae_kw": mae_kw[0],
+            "rmse_kw": rmse_kw[0],
+            "yesterday_mae_kw": mae_kw[1] if has_yesterday else None,
+            "yesterday_rmse_kw": rmse_kw[1] if has_yesterday else None,
+        }

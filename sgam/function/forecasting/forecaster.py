@@ -1,0 +1,83 @@
+"""What the forecast agent remembers, says, and learns of its own errors."""
+
+from collections import defaultdict, deque
+from collections.abc import Mapping
+
+import numpy as np
+
+from sgam.component.quantities import Floats
+from sgam.component.timeline import Timeline
+from sgam.function.forecasting import recent_days
+from sgam.function.forecasting.errors import ErrorTally
+from sgam.function.forecasting.recent_days import DAYS_REMEMBERED, Days
+
+_TRIAL_EVERY_HOURS = 6
+
+
+class Forecaster:
+    """It relays the series that it is given, and forecasts the others."""
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        household_kw: Floats | None = None,
+        pv_kw: Mapping[str, Floats] | None = None,
+    ) -> None:
+        self._timeline, self._given_kw, self._given_pv_kw = timeline, household_kw, pv_kw or {}
+        self._day, self._slot = timeline.slots_in(24), -1
+        remembered = DAYS_REMEMBERED * self._day + 1
+        self._household: deque[Floats] = deque(maxlen=remembered)
+        self._pv: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=remembered))
+        self._trials: deque[tuple[int, dict[str, Floats]]] = (
+            deque()
+        )  # by the slot they were made in
+        self._tallies: dict[str, ErrorTally] = defaultdict(ErrorTally)
+
+    def observe(self, household_kw: Floats, pv_available_kw: dict[str, float]) -> None:
+        """Take the next slot's readings."""
+        self._slot += 1
+        self._household.append(household_kw)
+        for pv_id, available_kw in pv_available_kw.items():
+            self._pv[pv_id].append(available_kw)
+        if self._trials and self._trials[0][0] + self._day == self._slot:
+            self._judge(*self._trials.popleft())
+        if self._slot % self._timeline.slots_in(_TRIAL_EVERY_HOURS) == 0:
+            slots = min(self._day + 1, self._timeline.slots - self._slot)
+            self._trials.append((self._slot, _totals_kw(*self.predict(slots))))
+
+    def predict(self, slots: int) -> tuple[Floats, dict[str, Floats]]:
+        """Household load and each array's available power, from the slot observed last."""
+        timeline, ahead = self._timeline, slice(self._slot, self._slot + slots)
+        earlier = len(self._household) - 1
+        days = Days.of(timeline, self._slot - earlier, earlier + slots)
+        loads_kw = (recent_days.load_kw(kw, days, timeline) for kw in np.array(self._household).T)
+        household_kw = np.array([*loads_kw]) if self._given_kw is None else self._given_kw[:, ahead]
+        return household_kw, {
+            pv_id: self._given_pv_kw[pv_id][ahead]
+            if pv_id in self._given_pv_kw
+            else recent_days.pv_kw(np.array(history), days, timeline)
+            for pv_id, history in self._pv.items()
+        }
+
+    def errors(self) -> dict[str, dict[str, float | None]]:
+        """Of the household's total and of all PV. Ends the trials that are still open."""
+        while self._trials:
+            self._judge(*self._trials.popleft())
+        return {name: tally.figures() for name, tally in self._tallies.items()}
+
+    def _judge(self, made_in: int, forecasts_kw: dict[str, Floats]) -> None:
+        pv_kw = {pv_id: np.array(history) for pv_id, history in self._pv.items()}
+        for name, history_kw in _totals_kw(np.array(self._household).T, pv_kw).items():
+            first = len(history_kw) - (self._slot - made_in)
+            yesterday_kw = history_kw[first - self._day : first] if first >= self._day else None
+            real_kw = history_kw[first:]
+            self._tallies[name].add(
+                real_kw,
+                forecasts_kw[name][1:][: len(real_kw)],
+                None if yesterday_kw is None else yesterday_kw[: len(real_kw)],
+            )
+
+
+def _totals_kw(household_kw: Floats, pv_kw: dict[str, Floats]) -> dict[str, Floats]:
+    totals_kw = {"household": household_kw.sum(axis=0)}
+    return totals_kw | {"pv": np.sum([*pv_kw.values()], axis=0)} if pv_kw else totals_kw

@@ -1,0 +1,88 @@
+"""The mean of the same time on recent days, drawn towards the latest readings."""
+
+from datetime import timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from sgam.component.quantities import Flags, Floats, Ints
+from sgam.component.timeline import Timeline
+
+DAYS_REMEMBERED = 21
+_PV_DAYS = 7  # the sun's path changes faster than habits do
+_OTHER_KIND_OF_DAY = 0.25  # the weight of a weekday for a weekend, and the reverse
+_SURPRISE_HOURS = 1.0  # how fast the latest reading's surprise fades
+_WEATHER_HOURS = 6.0
+_LEVEL_KEPT = 0.3  # of how far the last day's mean load was from the usual
+_DAYLIGHT_HOURS = (6.0, 20.0)  # assumed until a day of PV readings exists
+
+
+class Days(NamedTuple):
+    """For some slots, where each lies in its local day and week."""
+
+    hour: Floats
+    time_of_day: Ints
+    is_weekend: Flags
+
+    @classmethod
+    def of(cls, timeline: Timeline, first: int, slots: int) -> "Days":
+        times = [timeline.time(slot) for slot in range(first, first + slots)]
+        hour = np.array([each.hour + each.minute / 60 for each in times])
+        time_of_day = (hour / (timeline.step / timedelta(hours=1)) + 1e-9).astype(np.int64)
+        return cls(hour, time_of_day, np.array([each.weekday() >= 5 for each in times]))
+
+    def part(self, slots: slice) -> "Days":
+        return Days(self.hour[slots], self.time_of_day[slots], self.is_weekend[slots])
+
+
+def usual(history: Floats, days: Days, other_kind: float = _OTHER_KIND_OF_DAY) -> Floats:
+    """For each of `days`, which begin with the history: the mean at its time of day, or NaN."""
+    past, size = days.part(slice(len(history))), days.time_of_day.max() + 1
+    means = []
+    for is_weekend in (False, True):
+        weight = np.where(past.is_weekend == is_weekend, 1.0, other_kind)
+        count = np.bincount(past.time_of_day, weight, size)
+        total = np.bincount(past.time_of_day, weight * history, size)
+        means.append(np.divide(total, count, out=np.full(size, np.nan), where=count > 0))
+    return np.array(means)[days.is_weekend.astype(np.int64), days.time_of_day]
+
+
+def load_kw(history_kw: Floats, days: Days, timeline: Timeline) -> Floats:
+    """From the slot of the last reading to the end of `days`."""
+    now = len(history_kw) - 1
+    usual_kw = np.nan_to_num(usual(history_kw[:-1], days), nan=float(history_kw.mean()))
+    last_day = slice(max(0, now - timeline.slots_in(24)), now)
+    level_kw = _LEVEL_KEPT * (history_kw[last_day] - usual_kw[last_day]).mean() if now else 0.0
+    # A kettle does not boil at the same minute each day.
+    width = timeline.slots_in(1) // 2 * 2 + 1
+    smooth_kw = np.convolve(np.pad(usual_kw, width // 2, "edge"), np.ones(width) / width, "valid")
+    ahead_kw = _from_latest(smooth_kw[now:] + level_kw, history_kw[-1], timeline)
+    return np.maximum(ahead_kw, min(0, history_kw.min()))
+
+
+def pv_kw(history_kw: Floats, days: Days, timeline: Timeline) -> Floats:
+    forgotten = max(0, len(history_kw) - _PV_DAYS * timeline.slots_in(24) - 1)
+    history_kw, days = history_kw[forgotten:], days.part(slice(forgotten, None))
+    now, (dawn, dusk) = len(history_kw) - 1, _DAYLIGHT_HOURS
+    progress = (days.hour + timeline.step_hours / 2 - dawn) / (dusk - dawn)
+    sun = np.where((progress > 0) & (progress < 1), np.sin(np.pi * progress) ** 2, 0.0)
+    # Readings at dawn alone say little about noon, so they count for no more than they are.
+    peak_kw = history_kw.sum() / max(sun[: now + 1].sum(), 0.5)
+    usual_kw = usual(history_kw[:-1], days, other_kind=1.0)
+    usual_kw = np.where(np.isnan(usual_kw), peak_kw * sun, usual_kw)
+    lately = slice(max(0, now - timeline.slots_in(2)), now + 1)
+    doubt_kw = 0.1 * usual_kw.max() * (lately.stop - lately.start) + 1e-9
+    weather = (history_kw[lately].sum() + doubt_kw) / (usual_kw[lately].sum() + doubt_kw)
+    ahead_kw = usual_kw[now:]
+    ahead_kw = ahead_kw * (
+        1 + (min(weather, 2.0) - 1) * _fading(ahead_kw, _WEATHER_HOURS, timeline)
+    )
+    return _from_latest(ahead_kw, history_kw[-1], timeline).clip(0) * (ahead_kw > 0)
+
+
+def _fading(series: Floats, hours: float, timeline: Timeline) -> Floats:
+    return np.exp(-np.arange(len(series)) * timeline.step_hours / hours)
+
+
+def _from_latest(usual_kw: Floats, latest_kw: float, timeline: Timeline) -> Floats:
+    return usual_kw + float(latest_kw - usual_kw[0]) * _fading(usual_kw, _SURPRISE_HOURS, timeline)

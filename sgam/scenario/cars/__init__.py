@@ -1,0 +1,1 @@
+"""The entries under `evs`, each turned into single stays."""

@@ -1,0 +1,195 @@
+"""The format of the entries under `evs`."""
+
+from datetime import datetime, time
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from sgam.component.quantities import CarPhase, ChargeMode
+from sgam.scenario.fields import (
+    Count,
+    FileKeys,
+    Fraction,
+    Id,
+    KeyProblem,
+    NotNegative,
+    Positive,
+    PositiveFraction,
+    Section,
+    Text,
+    Time,
+    TimeOrClock,
+    Weekday,
+)
+from sgam.scenario.limits import MAX_STAYS
+
+
+class StorageSpec(Section):
+    id: Id
+    capacity_kwh: Positive
+    soc: Fraction
+    """The state of charge at the start or on arrival, from 0 to 1."""
+    min_soc: Fraction = 0
+    max_soc: Fraction = 1
+    max_charge_kw: NotNegative
+    efficiency: PositiveFraction = 0.95
+    """One way."""
+    wear_cost_per_kwh: NotNegative = 0
+    """On energy discharged, grid side."""
+
+    @model_validator(mode="after")
+    def _bounds_in_order(self) -> Self:
+        if self.min_soc > self.max_soc:
+            raise KeyProblem(
+                "min_soc", f"{self.min_soc:g} is above max_soc {self.max_soc:g}. Lower it."
+            )
+        return self
+
+
+class TaperSpec(Section):
+    from_soc: Fraction
+    """Up to here the car takes `max_charge_kw`."""
+    full_kw: NotNegative
+    """What it takes when full. Between the two, its highest power falls in a straight line."""
+
+    @model_validator(mode="after")
+    def _begins_before_full(self) -> Self:
+        if self.from_soc == 1:
+            raise KeyProblem("from_soc", "1 leaves nothing to taper. Lower it, or remove `taper`.")
+        return self
+
+
+class CarSpec(StorageSpec):
+    target_soc: Fraction
+    phase: CarPhase = "auto"
+    """`auto`: the planner picks one phase for the stay. `switching`: one phase a slot."""
+    min_charge_kw: NotNegative = 0
+    """Charging power is 0 or at least this. 6 A is 1.38 kW a phase."""
+    max_discharge_kw: NotNegative = 0
+    """Above 0 allows V2G."""
+    mode: ChargeMode = "variable"
+    """`fixed`: 0 or `max_charge_kw`. `block`: fixed, in one unbroken run, with no V2G."""
+    taper: TaperSpec | None = None
+    shortfall_cost_per_kwh: NotNegative = 10
+    """On energy missing from the target when the car leaves."""
+    max_delay_minutes: NotNegative = 0
+    """How long the car may be kept past `departure`."""
+    delay_cost_per_hour: NotNegative = 0
+    accepts_delay: bool = True
+    """False: the user refuses each delay when it is offered."""
+    hard_target: bool = False
+    """True: a plan that misses the target is refused."""
+
+    @model_validator(mode="after")
+    def _powers_in_order(self) -> Self:
+        if self.min_charge_kw > self.max_charge_kw:
+            raise KeyProblem(
+                "min_charge_kw",
+                f"{self.min_charge_kw:g} is above max_charge_kw {self.max_charge_kw:g}. Lower it.",
+            )
+        if self.taper and self.mode != "variable":
+            raise KeyProblem("taper", f"a car in mode {self.mode} has one power only. Remove one.")
+        if self.taper and not self.min_charge_kw <= self.taper.full_kw <= self.max_charge_kw:
+            raise KeyProblem(
+                "taper",
+                f"full_kw is {self.taper.full_kw:g}. Write a power from min_charge_kw "
+                f"{self.min_charge_kw:g} to max_charge_kw {self.max_charge_kw:g}.",
+            )
+        return self
+
+
+class EvSpec(CarSpec):
+    arrival: Time
+    """Local to `timezone` unless it has an offset."""
+    departure: Time
+
+
+class TripSpec(Section):
+    days: Annotated[list[Weekday], Field(min_length=1)] | None = None
+    """Each week on these days. Then `leaves` and `returns` are times of day."""
+    leaves: TimeOrClock
+    returns: TimeOrClock
+    driven_kwh: NotNegative
+    """What the trip takes out of the battery."""
+    target_soc: Fraction | None = None
+    """For this departure, in place of the car's."""
+
+    @model_validator(mode="after")
+    def _weekly_or_dated(self) -> Self:
+        for key in ("leaves", "returns"):
+            if self.days and isinstance(getattr(self, key), datetime):
+                raise KeyProblem(key, "with `days`, write a time of day, like 07:30.")
+            if not self.days and isinstance(getattr(self, key), time):
+                raise KeyProblem(key, "add `days`, or write a date too, like 2025-06-11T07:30.")
+        return self
+
+
+class TravellerSpec(CarSpec):
+    """A car that is at the site whenever it is on no trip."""
+
+    trips: list[TripSpec]
+
+
+class CarDefaults(CarSpec):
+    id: Annotated[Id, Field(max_length=20)] = "car"
+    """The start of each stay's id."""
+    capacity_kwh: Positive = 60
+    soc: Fraction = 0
+    """Not to be set: it is the target less the energy needed."""
+    target_soc: Fraction = 0.9
+    max_charge_kw: NotNegative = 7.4
+    min_charge_kw: NotNegative = 1.38
+
+    @model_validator(mode="after")
+    def _soc_follows(self) -> Self:
+        if "soc" in self.model_fields_set:
+            raise KeyProblem("soc", "follows from the energy needed. Set `target_soc` instead.")
+        return self
+
+
+class LogColumns(Section):
+    arrival: Text | None = None
+    departure: Text | None = None
+    energy: Text | None = None
+    name: Text | None = None
+    """A user or a charge point, which becomes part of each stay's id."""
+
+
+class LogSpec(FileKeys):
+    """A charging log, with a stay in each row."""
+
+    where: dict[Text, Text | list[Text]] = {}
+    """Only the rows that have one of these values in each of these columns."""
+    columns: LogColumns = LogColumns()
+    """Headings, or parts of them, where they are not recognised."""
+    defaults: CarDefaults = CarDefaults()
+
+
+class RandomSpec(Section):
+    random: Annotated[Count, Field(le=MAX_STAYS)]
+    """So many cars, each with one stay a day."""
+    seed: Count = 0
+    pattern: Literal["home", "work"] = "home"
+    defaults: CarDefaults = CarDefaults()
+
+
+def _entry_form(value: Any) -> str:
+    keys = value if isinstance(value, dict) else {}
+    return next((f"<{key}>" for key in ("file", "random", "trips") if key in keys), "<one>")
+
+
+EvEntry = Annotated[
+    Annotated[EvSpec, Tag("<one>")]
+    | Annotated[TravellerSpec, Tag("<trips>")]
+    | Annotated[LogSpec, Tag("<file>")]
+    | Annotated[RandomSpec, Tag("<random>")],
+    Discriminator(_entry_form),
+]
+EvEntries = Annotated[
+    Annotated[list[EvEntry], Tag("<list>")]
+    | Annotated[LogSpec, Tag("<file>")]
+    | Annotated[RandomSpec, Tag("<random>")],
+    Discriminator(
+        lambda v: form if (form := _entry_form(v)) in ("<file>", "<random>") else "<list>"
+    ),
+]

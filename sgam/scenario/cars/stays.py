@@ -1,0 +1,109 @@
+"""Every entry under `evs` as single stays, and those as the planner's cars."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from sgam.component.devices import Car, Taper, Trip
+from sgam.scenario.cars.fleets import random_stays
+from sgam.scenario.cars.logs import logged_stays
+from sgam.scenario.cars.spec import EvEntry, EvSpec, LogSpec, RandomSpec, StorageSpec, TravellerSpec
+from sgam.scenario.cars.travellers import stays_between_trips
+from sgam.scenario.context import Context
+from sgam.scenario.document import Key
+from sgam.scenario.limits import MAX_STAYS
+
+
+class Stated(NamedTuple):
+    key: Key  # of its entry
+    entry: EvEntry
+    ev: EvSpec  # its times have offsets
+    trip: Trip | None = None
+
+
+def stated_stays(context: Context) -> list[Stated]:
+    evs = context.spec.evs
+    entries: list[tuple[Key, EvEntry]] = (
+        [(("evs", index), entry) for index, entry in enumerate(evs)]
+        if isinstance(evs, list)
+        else [(("evs",), evs)]
+    )
+    stays: list[Stated] = []
+    for key, entry in entries:
+        with context.at(key):
+            stays += _stays_of(context, key, entry)
+        if len(stays) > MAX_STAYS:
+            context.refuse(key, f"brings the stays to more than {MAX_STAYS:,}. Split the scenario.")
+            context.stop_at_problems()
+    return stays
+
+
+def _stays_of(context: Context, key: Key, entry: EvEntry) -> Iterator[Stated]:
+    timeline = context.timeline
+    if isinstance(entry, LogSpec):
+        stays, note = logged_stays(entry, timeline, context.folder)
+        context.note(key, note)
+        yield from (Stated(key, entry, ev) for ev in stays)
+    elif isinstance(entry, RandomSpec):
+        yield from (Stated(key, entry, ev) for ev in random_stays(entry, timeline))
+    elif isinstance(entry, TravellerSpec):
+        between = stays_between_trips(
+            entry, timeline, lambda n, name, time: context.instant((*key, "trips", n, name), time)
+        )
+        yield from (Stated(key, entry, ev, trip) for ev, trip in between)
+    else:
+        yield Stated(key, entry, _with_offsets(context, key, entry))
+
+
+def _with_offsets(context: Context, key: Key, ev: EvSpec) -> EvSpec:
+    arrival = context.instant((*key, "arrival"), ev.arrival)
+    departure = context.instant((*key, "departure"), ev.departure)
+    if departure <= arrival:
+        context.refuse(
+            (*key, "departure"),
+            f"{departure:%Y-%m-%dT%H:%M} is not after the arrival, {arrival:%Y-%m-%dT%H:%M}. "
+            "Write a later time; a stay overnight ends on the next day's date.",
+        )
+    return ev.model_copy(update={"arrival": arrival, "departure": departure})
+
+
+def car_of(context: Context, stated: Stated) -> Car:
+    key, entry, ev, trip = stated
+    delay_minutes = ev.max_delay_minutes if ev.accepts_delay else 0
+    stay = context.timeline.stay(ev.arrival, ev.departure, delay_minutes)
+    if stay.first == stay.end and isinstance(entry, EvSpec):
+        context.note(
+            (*key, "arrival"),
+            f"{ev.id} stays for no whole slot of the scenario, so it cannot charge.",
+        )
+    if ev.mode == "block" and ev.max_discharge_kw:
+        context.note((*key, "max_discharge_kw"), "is ignored: a block has no V2G.")
+    return Car(
+        **storage_keys(ev),
+        phase=ev.phase,
+        max_discharge_kw=0.0 if ev.mode == "block" else ev.max_discharge_kw,
+        stay=stay,
+        trip=trip,
+        target_kwh=ev.target_soc * ev.capacity_kwh,
+        min_charge_kw=ev.min_charge_kw,
+        mode=ev.mode,
+        taper=Taper.of(ev.capacity_kwh, ev.max_charge_kw, **ev.taper.model_dump())
+        if ev.taper
+        else None,
+        shortfall_cost_per_kwh=ev.shortfall_cost_per_kwh,
+        delay_cost_per_hour=ev.delay_cost_per_hour,
+        hard_target=ev.hard_target,
+    )
+
+
+def storage_keys(spec: StorageSpec) -> dict[str, Any]:
+    """A start outside the SoC bounds widens that bound to the start."""
+    return {
+        "id": spec.id,
+        "capacity_kwh": spec.capacity_kwh,
+        "stored_kwh": spec.soc * spec.capacity_kwh,
+        "lowest_kwh": min(spec.min_soc, spec.soc) * spec.capacity_kwh,
+        "highest_kwh": max(spec.max_soc, spec.soc) * spec.capacity_kwh,
+        "max_charge_kw": spec.max_charge_kw,
+        "efficiency": spec.efficiency,
+        "wear_cost_per_kwh": spec.wear_cost_per_kwh,
+    }

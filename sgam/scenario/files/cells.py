@@ -1,0 +1,56 @@
+"""Columns of text, grouped by shape: a pattern is tried once for each shape, not for each cell."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sgam.component.quantities import Ints
+
+Cells = NDArray[Any]  # of variable-width strings
+_WIDEST = 96  # no stamp, interval or number is longer
+_ROWS_AT_ONCE = 200_000
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+def as_cells(texts: Sequence[str]) -> Cells:
+    return np.strings.strip(np.array(texts, dtype=np.dtypes.StringDType()))
+
+
+def sample(cells: Cells) -> list[str]:
+    """Some of the cells that are not empty, from all over the column."""
+    filled = np.flatnonzero(cells != "")
+    return cells[filled[:: len(filled) // 200 + 1]].tolist()
+
+
+class Shapes:
+    """Two cells have one shape if they differ only in their digits, and not in a leading zero."""
+
+    def __init__(self, cells: Cells) -> None:
+        longest = int(np.strings.str_len(cells).max(initial=1))
+        width = min(-(-longest // 8) * 8, _WIDEST)
+        self._codes = np.zeros((len(cells), width), dtype=np.uint8)
+        keys = np.zeros(len(cells), dtype=np.uint64)
+        for first in range(0, len(cells), _ROWS_AT_ONCE):
+            part = slice(first, first + _ROWS_AT_ONCE)
+            self._codes[part] = cells[part].astype(f"U{width}").view(np.uint32).reshape(-1, width)
+            codes = self._codes[part]
+            is_digit = (codes >= ord("0")) & (codes <= ord("9"))
+            is_digit[:, :2] &= codes[:, :2] != ord("0")
+            for word in np.where(is_digit, np.uint8(ord("1")), codes).view(np.uint64).T:
+                keys[part] = (keys[part] ^ word) * _MIXER
+                keys[part] ^= keys[part] >> np.uint64(29)
+        order = np.argsort(keys, kind="stable")
+        groups = np.split(order, np.flatnonzero(keys[order][1:] != keys[order][:-1]) + 1)
+        self._groups = sorted((rows for rows in groups if rows.size), key=lambda rows: rows[0])
+        self._cells = cells
+
+    def __iter__(self) -> Iterator[tuple[str, Ints]]:
+        """Each shape's first cell, and its rows."""
+        return ((str(self._cells[rows[0]]), rows) for rows in self._groups)
+
+    def number(self, rows: Ints, span: tuple[int, int]) -> Ints:
+        """The digits that these rows have at one place."""
+        digits = self._codes[rows, span[0] : span[1]].astype(np.int64) - ord("0")
+        return digits @ 10 ** np.arange(digits.shape[1])[::-1]

@@ -1,0 +1,11 @@
+"""How large an input may be. docs/scenarios.md states these."""
+
+MAX_SCENARIO_MB = 32
+MAX_CSV_MB = 512
+MAX_DOCUMENT_MB = 256  # JSON, XML, and an xlsx file unpacked
+MAX_COLUMNS = 1000
+MAX_DEPTH = 20
+MAX_VALUES = 10_000_000  # in a scenario with its aliases expanded, or in a price document
+MAX_SLOTS = 1_000_000
+MAX_STAYS = 20_000
+MAX_DEVICE_SLOTS = 250_000_000  # a schedule holds 16 bytes for each

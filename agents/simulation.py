@@ -17,7 +17,7 @@ from sgam.scenario.loading import Scenario
 async def simulate(
     scenario: Scenario,
     planner: Planner,
-    server: Server,
+    server: Server | None,
     accounts: Accounts,
     folder: RunFolder,
     on_step: Callable[[], None],

@@ -67,7 +67,8 @@ class Society:
 
     async def run(self, on_step: OnStep) -> None:
         try:
-            await self._unless_an_agent_fails(self._log_in())
+            if self._network.server:
+                await self._unless_an_agent_fails(self._log_in())
             await self._unless_an_agent_fails(self._clock.run(on_step))
         finally:
             for agent in self.agents:

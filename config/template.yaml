@@ -8,7 +8,7 @@
 #   [0.30, 0.28, ...]         one value for each slot
 #   {hourly: [24 values]}     by local clock hour, from 00:00
 #   {periods: [{from_hour: 22, to_hour: 6, value: 0.2}, {value: 0.3}]}    also by months and days
-#   {file: prices.csv}        a CSV file beside this one; add column, unit or timezone if it asks
+#   {file: prices.csv}        a CSV, xlsx, JSON or XML file; `sgam inspect FILE` writes this line
 version: 1
 name: my-site
 start: 2025-06-11T12:00       # local time
@@ -28,10 +28,12 @@ tariff:
     hourly: [0.27, 0.25, 0.24, 0.24, 0.25, 0.28, 0.33, 0.37, 0.35, 0.30, 0.26, 0.23,
              0.21, 0.20, 0.21, 0.24, 0.29, 0.35, 0.41, 0.44, 0.42, 0.36, 0.32, 0.29]
   sell: 0.08
+  # surcharge_per_kwh: 0.17   # with a spot price as `buy`: fees and levies,
+  # vat: 0.19                 # and the tax on both
   # demand_charge: {price_per_kw: 0.25, above_kw: 15}    # once, on the highest import
 
 household:
-  load_kw: {L1: 0.3, L2: 0.2, L3: 0.2}    # a series for each phase
+  load_kw: {L1: 0.3, L2: 0.2, L3: 0.2}    # a series for each phase, or one for all
 
 pv:
   - id: roof

@@ -2,7 +2,7 @@
 
 import shlex
 from contextlib import ExitStack
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -24,6 +24,10 @@ ServerOption = Annotated[
     str | None,
     typer.Option(metavar="HOST:PORT", help="An outside XMPP server.", show_default="embedded"),
 ]
+TransportOption = Annotated[
+    Literal["xmpp", "local"],
+    typer.Option(help="`local` needs no server: the same messages, handed over in the process."),
+]
 
 
 def run(
@@ -36,6 +40,7 @@ def run(
     force: ForceOption = False,
     time_limit: TimeLimitOption = TIME_LIMIT_S,
     seed: SeedOption = 0,
+    transport: TransportOption = "xmpp",
 ) -> None:
     """Launch the agent society over XMPP, and step through a scenario."""
     from agents.cli import terminal
@@ -43,11 +48,14 @@ def run(
     from agents.xmpp.accounts import Accounts, Server
     from agents.xmpp.embedded import EmbeddedServer
     from sgam.communication.addresses import CLOCK
+    from sgam.errors import InputError
     from sgam.report.folder import RunFolder, refuse_to_overwrite
     from sgam.scenario.loading import load_scenario
 
     loaded = load_scenario(scenario)
     outside = Server.parse(server) if server is not None else None
+    if outside and transport == "local":
+        raise InputError("--server and --transport local exclude each other. Remove one.")
     if out:
         refuse_to_overwrite(out, force=force)
     terminal.show_notes(loaded.notes)
@@ -57,7 +65,8 @@ def run(
             accounts = Accounts.on_outside_server([CLOCK, *agents])
         else:
             accounts = Accounts.for_one_run([CLOCK, *agents], register=False)
-            embedded = stack.enter_context(EmbeddedServer(accounts))
+        needs_server = transport == "xmpp" and not outside
+        embedded = stack.enter_context(EmbeddedServer(accounts)) if needs_server else None
         advance = stack.enter_context(terminal.progress(loaded.site.timeline.slots, len(agents)))
 
         # Imported only now, so that the server starts up meanwhile.
@@ -72,9 +81,9 @@ def run(
         options = Options(checked_solver(solver), time_limit, seed)
         obeys = strategy != UNCONTROLLED
         planner = Planner(strategy_named(strategy), options, foresight=foresight, obeys=obeys)
-        address = outside or embedded.address()
+        address = embedded.address() if embedded else outside
         heading = summary.heading(loaded, "run", strategy, options)
-        heading |= {"foresight": foresight, "agents": agents}
+        heading |= {"foresight": foresight, "transport": transport, "agents": agents}
         with RunFolder(out, loaded, heading, force=force) as folder:
             try:
                 done, figures = run_to_end(
@@ -87,7 +96,7 @@ def run(
                     )
                 raise
             stack.close()
-            if not outside:
+            if embedded:
                 figures["messages_relayed"] = embedded.messages_relayed
             finished = folder.finish(summary.results(loaded, done) | figures)
     terminal.show_result(finished, folder.path)

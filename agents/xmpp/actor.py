@@ -18,6 +18,7 @@ from sgam.errors import SgamError
 from sgam.information.base import Payload
 
 ANSWER_TIMEOUT_S = 60.0
+_NOWHERE = Server("localhost", 0, "localhost")  # a SPADE agent needs an address, even unused
 
 
 class Network:
@@ -25,13 +26,16 @@ class Network:
 
     def __init__(
         self,
-        server: Server,
+        server: Server | None,
         accounts: Accounts,
         timeline: Timeline,
         record: Callable[[Envelope], None],
     ) -> None:
+        """With no server, messages are handed over inside the process."""
+        self.members: dict[str, Actor] = {}
         self.server, self.accounts, self.timeline, self.record = server, accounts, timeline, record
-        self.jids = {agent: f"{name}@{server.domain}" for agent, name in accounts.names.items()}
+        domain = (server or _NOWHERE).domain
+        self.jids = {agent: f"{name}@{domain}" for agent, name in accounts.names.items()}
         self.agents = {jid: agent for agent, jid in self.jids.items()}
         # SPADE would log an agent's error and go on. The first one ends the run instead.
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
@@ -39,7 +43,9 @@ class Network:
 
 class Actor(WiredAgent):
     def __init__(self, network: Network, address: str) -> None:
-        super().__init__(network.server, network.accounts.names[address], network.accounts.password)
+        accounts = network.accounts
+        super().__init__(network.server or _NOWHERE, accounts.names[address], accounts.password)
+        network.members[address] = self
         self.network, self.address, self.timeline = network, address, network.timeline
         self.now: datetime = network.timeline.time(0)  # of the latest message received
         self._numbers = itertools.count(1)
@@ -95,11 +101,12 @@ class Actor(WiredAgent):
         if sender is None:
             return  # no member of this society
         try:
-            envelope = to_envelope(message, sender, self.address)
-            flow = tables().flow_of(envelope)
+            self._take(to_envelope(message, sender, self.address))
         except ProtocolError as error:
             self.failed(ProtocolError(f"{self.address} cannot read {sender}: {error}"))
-            return
+
+    def _take(self, envelope: Envelope) -> None:
+        flow, sender = tables().flow_of(envelope), envelope.sender
         self.now = max(self.now, envelope.time)
         if flow.answer:
             handler = self.loop.create_task(self.respond(envelope))
@@ -147,7 +154,10 @@ class Actor(WiredAgent):
     async def _post(self, message: Envelope) -> None:
         tables().flow_of(message)
         self.network.record(message)
-        await self.transmit(to_message(message, self.network.jids[message.recipient]))
+        if self.network.server:
+            await self.transmit(to_message(message, self.network.jids[message.recipient]))
+        else:
+            self.loop.call_soon(self.network.members[message.recipient]._take, message)
 
     async def _in_time(
         self, awaited: Awaitable[Envelope], other: str, timeout_s: float | None

@@ -22,7 +22,7 @@ def resolved_yaml(scenario: Scenario) -> str:
     data["grid"] |= {
         key: _inline(np.atleast_2d(getattr(site.limits, key))[0]) for key in LIMIT_KEYS
     }
-    for key in ("peak_days", "surcharge_per_kwh", "vat"):  # they are in `buy`
+    for key in ("peak_days", "surcharge_per_kwh", "vat", "day_ahead"):  # in `buy`, or set below
         data["tariff"].pop(key, None)
     data["tariff"] |= {"buy": _inline(tariff.buy_per_kwh), "sell": _inline(tariff.sell_per_kwh)}
     data["tariff"]["day_ahead"] = list(scenario.day_ahead_per_kwh)

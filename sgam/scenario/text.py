@@ -57,5 +57,8 @@ def _marked_encoding(data: bytes) -> list[str]:
     marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
     # Without a mark, UTF-16 shows by the zero byte beside each Latin letter.
     zeros = tuple(byte == 0 for byte in data[:4])
-    unmarked: dict[tuple[bool, ...], list[str]] = {(False, True) * 2: ["utf-16-le"], (True, False) * 2: ["utf-16-be"]}
+    unmarked: dict[tuple[bool, ...], list[str]] = {
+        (False, True) * 2: ["utf-16-le"],
+        (True, False) * 2: ["utf-16-be"],
+    }
     return marked[:1] or unmarked.get(zeros, [])

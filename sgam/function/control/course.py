@@ -11,7 +11,7 @@ from sgam.function.planning.problem import Problem
 _HORIZON_USED = 1 / 3
 _LEAST_FORECAST_DRIFT_KWH = 2.0
 _FORECAST_DRIFT_HOURS = 0.5  # of the site's mean load and PV
-_BATTERY_DRIFT_SOC = 0.15
+_BATTERY_DRIFT_SOC = 0.03  # a battery that is too full in the morning spills PV at noon
 _CAR_BEHIND_KWH = 0.5
 _CAR_AHEAD_KWH = 2.0
 

@@ -50,7 +50,11 @@ def stays_between_trips(
                 )
             target_soc = car.target_soc if spec.target_soc is None else spec.target_soc
             away_minutes = (returns - leaves) / timedelta(minutes=1)
-            own: dict[str, Any] = {"id": f"{car.id}#{len(stays) + 1}", "soc": max(soc, 0), "target_soc": target_soc}
+            own: dict[str, Any] = {
+                "id": f"{car.id}#{len(stays) + 1}",
+                "soc": max(soc, 0),
+                "target_soc": target_soc,
+            }
             own |= {"arrival": arrival, "departure": leaves}
             own["max_delay_minutes"] = min(car.max_delay_minutes, away_minutes)
             before = Trip(stays[-1][0].id, driven_kwh) if stays else None

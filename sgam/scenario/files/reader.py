@@ -107,7 +107,7 @@ def _gapless(path: Path, reading: Reading, series: FileSeries, timeline: Timelin
         )
     if gaps.values.size:
         reading.remarks.append(
-            f"{len(gaps.values)} gaps of {gaps.lasting_s.sum() / 60:,.0f} minutes in all were "
-            f"filled, the first at {shown(gaps.starts_s[0], zone)}"
+            f"gaps filled: {len(gaps.values):,}, of {gaps.lasting_s.sum() / 60:,.0f} minutes in "
+            f"all, the first at {shown(gaps.starts_s[0], zone)}"
         )
     return intervals.joined(intervals.gaps())

@@ -55,7 +55,7 @@ class _Column:
             self.zone = zone.key if named else f"{zone.key} (assumed; `timezone` sets another)"
         if timing.mended_offsets:
             self.remarks.append(
-                f"{timing.mended_offsets} rows with a wrong offset were read by their clock time"
+                f"rows with a wrong offset, read by their clock time: {timing.mended_offsets}"
             )
         if (skipped := np.isnan(self.instant_s) & ~np.isnan(self.values)).any():
             raise table.error(
@@ -99,7 +99,7 @@ class _Column:
         repeats = np.diff(self.instant_s[order]) == 0
         self._refuse_disagreement(order, repeats, "the same time as")
         if repeats.any():
-            self.remarks.append(f"{repeats.sum():,} repeated rows were left out")
+            self.remarks.append(f"repeated rows left out: {repeats.sum():,}")
         return order[np.append(True, ~repeats)[: len(order)]]
 
     def _refuse_disagreement(self, order: Ints, overlaps: np.ndarray, relation: str) -> None:
@@ -126,11 +126,9 @@ class _Column:
         kept, energy = rises_of(self.values[rows])
         if not kept.all():
             first = self.table.place(rows[kept.argmin()])
-            self.remarks.append(
-                f"{(~kept).sum()} false readings were left out, the first at {first}"
-            )
+            self.remarks.append(f"false readings left out: {(~kept).sum()}, the first at {first}")
         if resets := int((np.diff(self.values[rows][kept]) < 0).sum()):
-            self.remarks.append(f"the register starts anew {resets} times")
+            self.remarks.append(f"resets of the register: {resets}")
         instant_s = self.instant_s[rows][kept]
         return Intervals(instant_s[:-1], instant_s[1:], energy)
 
@@ -140,7 +138,7 @@ class _Column:
         instant_s, values = self.instant_s[rows], self.values[rows]
         if self.known.empty_is_zero and (empty := int(np.isnan(values).sum())):
             values = np.nan_to_num(values)
-            self.remarks.append(f"{empty:,} rows without a value count as 0")
+            self.remarks.append(f"rows without a value, taken as 0: {empty:,}")
         direction = -1 if self.are_ends else 1
         forward_s = (direction * instant_s)[::direction]
         distance_s = np.append(np.diff(forward_s), np.inf)[::direction]

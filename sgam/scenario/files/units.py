@@ -30,7 +30,7 @@ _AMOUNT = re.compile(_EDGE.format(r"([km]?)w(h?)"))
 
 def unit_in(text: str) -> Unit | None:
     """Reads `EUR/MWh`, `Preis (ct/kWh)`, `load_kw` or `Active energy Wh (A)`."""
-    text = text.lower()
+    text = re.sub(r"(?<![a-z])(k|m(?=[ _]wh))[ _]w", r"\1w", text.lower())  # `k Wh` is kWh
     amounts = list(_AMOUNT.finditer(text))
     if not amounts:
         return None

@@ -46,6 +46,7 @@ def two_rows(heading, first="1", second="2"):
         ("load_kw", "load", 1),
         ("P (W)", "load", 1e-3),
         ("p_kwh", "load", 1),
+        ("Verbrauch (k Wh)", "load", 1),
         ("Energy Wh", "load", 1e-3),
     ],
 )

@@ -50,7 +50,7 @@ EXAMPLES = [*shipped_scenarios().values(), CONFIG / "template.yaml"]
         (site(batteries=[battery(min_soc=0.9, max_soc=0.8)]), ["batteries[0].min_soc"]),
         (site(batteries=[battery(final_soc=0.9, max_soc=0.8)]), ["batteries[0].final_soc"]),
         (site(pv=[{"id": "roof", "power_kw": -3}]), ["pv[0].power_kw", "0 or more"]),
-        (site(household={"load_kw": 1}), ["household.load_kw", "L1"]),
+        (site(household={"load_kw": {"l1": 1}}), ["household.load_kw", "L1"]),
         (site(version=2), ["version", "Upgrade"]),
         ({"start": at(0), "hours": 1}, ["tariff", "missing"]),
         (PLAIN + "hours: 2\n", [":4: hours", "line 2"]),

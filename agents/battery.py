@@ -1,7 +1,7 @@
 """A battery stores energy for the cars or the grid."""
 
 from agents.device import DeviceAgent
-from agents.xmpp.actor import Network
+from agents.xmpp.network import Network
 from sgam.communication.addresses import address
 from sgam.component.devices import Battery
 from sgam.component.drivers import SimulatedStorage
@@ -12,7 +12,7 @@ from sgam.information.readings import BatteryStatus
 
 class BatteryAgent(DeviceAgent):
     def __init__(self, network: Network, battery: Battery) -> None:
-        self._battery = battery
+        self._battery, self.rating_kva = battery, battery.rating_kva
         self._storage = SimulatedStorage(battery, network.timeline.step_hours)
         super().__init__(network, address("battery", battery.id), self._storage)
 

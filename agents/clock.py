@@ -4,11 +4,12 @@ No SGAM actor. A stage ends when its answers are in, so nothing sleeps.
 """
 
 import asyncio
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from agents.xmpp.actor import Actor, Network
+from agents.xmpp.actor import Actor
+from agents.xmpp.network import Network
 from sgam.communication.addresses import (
     CLOCK,
     CONTROLLER,
@@ -18,90 +19,153 @@ from sgam.communication.addresses import (
     SMART_METER,
     address,
     device_id_of,
+    of_site,
 )
 from sgam.communication.envelope import Envelope
 from sgam.component.electrics import NOMINAL_V
+from sgam.component.faults import Fault
+from sgam.component.feeder.flow import Feeder, Flows
 from sgam.component.quantities import share_of
 from sgam.component.site import Site
-from sgam.information.base import per_phase
+from sgam.information.base import PerPhase, per_phase
 from sgam.information.simulation import Done, Draw, LongerStay, Stage, Tick
 
-OnStep = Callable[[int, dict[str, Draw]], None]
+Draws = dict[str, Draw]
+OnStep = Callable[[int, Draws], None]
+_MOST_CUTS = 8
+
+
+class _Place:
+    """One site in the world."""
+
+    def __init__(self, site_id: str, site: Site) -> None:
+        self.controller, self.forecast, self.household, self.meter = (
+            of_site(role, site_id) for role in (CONTROLLER, FORECAST, HOUSEHOLD, SMART_METER)
+        )
+        self.pv = [address("pv", pv.id) for pv in site.pv]
+        self.batteries = [address("battery", battery.id) for battery in site.batteries]
+        generators = [address("generator", each.id) for each in site.generators]
+        self.built_in = [*self.pv, *generators, *self.batteries]
+        cars = [car for car in site.cars if car.stay.first < car.stay.end]
+        self.arrives = {car.id: car.stay.first for car in cars}
+        self.leaves = {car.id: max(int(car.stay.due), car.stay.first + 1) for car in cars}
+        self.voltage_v: PerPhase = (NOMINAL_V, NOMINAL_V, NOMINAL_V)
+        self.devices: list[str] = []  # those that are there in this slot
+        self.load = Done()
 
 
 class ClockAgent(Actor):
-    def __init__(self, network: Network, site: Site, *, foresight: bool) -> None:
+    def __init__(
+        self,
+        network: Network,
+        sites: dict[str, Site],
+        feeder: Feeder,
+        faults: Sequence[Fault],
+        *,
+        foresight: bool,
+        dso_speaks_each_slot: bool,
+    ) -> None:
         super().__init__(network, CLOCK)
-        self._foresight = foresight
-        self._pv = [address("pv", pv.id) for pv in site.pv]
-        self._generators = [address("generator", each.id) for each in site.generators]
-        self._batteries = [address("battery", battery.id) for battery in site.batteries]
-        cars = [car for car in site.cars if address("ev", car.id) in network.jids]
-        self._arrives = {car.id: car.stay.first for car in cars}
-        self._leaves = {car.id: max(int(car.stay.due), car.stay.first + 1) for car in cars}
-        self._voltage_v = (NOMINAL_V, NOMINAL_V, NOMINAL_V)
+        self._places = {site_id: _Place(site_id, site) for site_id, site in sites.items()}
+        self._feeder, self._foresight, self._dso_speaks = feeder, foresight, dso_speaks_each_slot
+        self._crashes = [fault for fault in faults if fault.kind == "crash"]
 
     async def respond(self, question: Envelope) -> None:
         departure = question.body_as(LongerStay).departure
-        self._leaves[device_id_of(question.sender)] = self.timeline.slot_at(departure)
+        place = self._places[self.network.sites[question.sender] or ""]
+        place.leaves[device_id_of(question.sender)] = self.timeline.slot_at(departure)
         await self.answer(question, Done())
 
     async def run(self, on_step: OnStep) -> None:
+        places = list(self._places.values())
         for slot in range(self.timeline.slots):
-            self.now = self.timeline.time(slot)
-            announced = await self._announce()
-            here = [i for i, first in self._arrives.items() if first <= slot < self._leaves[i]]
-            devices = [*self._pv, *self._generators, *self._batteries]
-            devices += [address("ev", car_id) for car_id in here]
-            sensed = await self._sense(devices)
-            control = Tick(stage="control", reports_from=[*announced, *sensed])
-            await self.ask(CONTROLLER, "request", control, f"step-{slot}", patient=True)
-            draws, cut_ordered = await self._settle(devices)
-            if cut_ordered:
-                draws = await self._draws(devices, Tick(stage="settle"))
-            on_step(slot, draws)
+            await self.network.begin_slot(slot)
+            for fault in (each for each in self._crashes if each.slots and each.slots.stop == slot):
+                for agent in filter(fault.hits, self.network.members):
+                    self.network.members[agent].forget()
+            sensed = await asyncio.gather(*map(self._sense, places))
+            await self._measure("sense", {i: d for draws, _ in sensed for i, d in draws.items()})
+            dso = [DSO] * self._dso_speaks
+            await self._tick(dso, Tick(stage="sense"))
+            for place, (_, senders) in zip(places, sensed, strict=True):  # in turn, to repeat
+                control = Tick(stage="control", reports_from=[*senders, place.meter, *dso])
+                await self.demand(place.controller, control, patient=True)
+            draws = await self._settle([device for place in places for device in place.devices])
+            on_step(slot, {device_id_of(agent): draw for agent, draw in draws.items()})
 
-    async def _announce(self) -> list[str]:
-        agents = list(self._batteries) if self.slot == 0 else []
-        for car_id, first in self._arrives.items():
+    async def _announce(self, place: _Place) -> list[str]:
+        agents = list(place.batteries) if self.slot == 0 else []
+        for car_id, first in place.arrives.items():
             if self.slot == (0 if self._foresight else first):
                 agents += [address("user", car_id), address("ev", car_id)]
         await self._tick(agents, Tick(stage="announce"))
         return agents
 
-    async def _sense(self, devices: list[str]) -> list[str]:
-        """Returns who has reported to the controller."""
-        gone = [address("ev", car_id) for car_id, slot in self._leaves.items() if slot == self.slot]
-        sense = Tick(stage="sense", voltage_v=self._voltage_v)
-        draws, _, _ = await asyncio.gather(
-            self._draws(devices, sense.model_copy(update={"plugged_in": True})),
+    async def _sense(self, place: _Place) -> tuple[Draws, list[str]]:
+        """What flows as the slot begins, and who has reported to the controller."""
+        announced, slot = await self._announce(place), self.slot
+        here = (i for i, first in place.arrives.items() if first <= slot < place.leaves[i])
+        place.devices = [*place.built_in, *(address("ev", car_id) for car_id in here)]
+        gone = [address("ev", car_id) for car_id, leaves in place.leaves.items() if leaves == slot]
+        sense = Tick(stage="sense", voltage_v=place.voltage_v)
+        draws, _, (load,) = await asyncio.gather(
+            self._draws(place.devices, sense.model_copy(update={"plugged_in": True})),
             self._tick(gone, sense.model_copy(update={"plugged_in": False})),
-            self._tick([HOUSEHOLD], sense),
+            self._tick([place.household], sense),
         )
-        await asyncio.gather(
-            self._measure("sense", draws.values()),
-            self._tick([FORECAST], Tick(stage="sense", reports_from=[HOUSEHOLD, *self._pv])),
-        )
-        return [*devices, *gone, SMART_METER]
+        place.load = load.body_as(Done)
+        readings = Tick(stage="sense", reports_from=[place.household, *place.pv])
+        await self.demand(place.forecast, readings)
+        return draws, [*announced, *place.devices, *gone]
 
-    async def _settle(self, devices: list[str]) -> tuple[dict[str, Draw], bool]:
+    async def _settle(self, devices: list[str]) -> Draws:
+        """Until the DSO is content, or its cuts change nothing more."""
+        meters = [place.meter for place in self._places.values()]
         draws = await self._draws(devices, Tick(stage="settle"))
-        _, (watched,) = await asyncio.gather(
-            self._measure("settle", draws.values()), self._tick([DSO], Tick(stage="settle"))
+        for _ in range(_MOST_CUTS):
+            await self._measure("settle", draws)
+            watched = await self.demand(
+                DSO, Tick(stage="settle", reports_from=meters), patient=True
+            )
+            if not watched.body_as(Done).cut_ordered:
+                break
+            before, draws = draws, await self._draws(devices, Tick(stage="settle"))
+            if draws == before:
+                break
+        return draws
+
+    async def _measure(self, stage: Stage, draws: Draws) -> None:
+        places = self._places.values()
+        devices_kva = np.zeros((len(places), 3), dtype=complex)
+        for row, place in enumerate(places):
+            for draw in (draws[device] for device in place.devices):
+                devices_kva[row] += complex(draw.active_kw, draw.reactive_kvar or 0) * share_of(
+                    draw.phase
+                )
+        household_kw = np.array([place.load.active_kw for place in places])
+        flows = Flows(
+            np.array([self.slot]),
+            household_kw[None],
+            devices_kva.real[None],
+            devices_kva.imag[None],
         )
-        return draws, bool(watched.body_as(Done).cut_ordered)
+        ticks = []
+        for place, kva, voltage_v in zip(
+            places, devices_kva, self._feeder.state(flows).voltage_v[0], strict=True
+        ):
+            place.voltage_v = per_phase(voltage_v.round(2))
+            tick = Tick(
+                stage=stage,
+                voltage_v=place.voltage_v,
+                devices_kw=per_phase(kva.real.round(9)),
+                active_kw=per_phase(kva.real + place.load.active_kw),
+                reactive_kvar=per_phase(kva.imag + place.load.reactive_kvar),
+            )
+            ticks.append(self.demand(place.meter, tick))
+        await asyncio.gather(*ticks)
 
-    async def _measure(self, stage: Stage, draws: Iterable[Draw]) -> None:
-        flows_kw = (draw.active_kw * share_of(draw.phase) for draw in draws)
-        devices_kw = per_phase(sum(flows_kw, np.zeros(3)).round(9))
-        (done,) = await self._tick([SMART_METER], Tick(stage=stage, devices_kw=devices_kw))
-        self._voltage_v = done.body_as(Done).voltage_v or self._voltage_v
+    async def _draws(self, devices: list[str], tick: Tick) -> Draws:
+        return {answer.sender: answer.body_as(Draw) for answer in await self._tick(devices, tick)}
 
-    async def _draws(self, devices: list[str], tick: Tick) -> dict[str, Draw]:
-        answers = await self._tick(devices, tick)
-        return {device_id_of(answer.sender): answer.body_as(Draw) for answer in answers}
-
-    async def _tick(self, agents: list[str], tick: Tick) -> list[Envelope]:
-        return await asyncio.gather(
-            *(self.ask(agent, "request", tick, f"step-{self.slot}") for agent in agents)
-        )
+    async def _tick(self, agents: Iterable[str], tick: Tick) -> list[Envelope]:
+        return await asyncio.gather(*(self.demand(agent, tick) for agent in agents))

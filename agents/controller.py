@@ -1,15 +1,14 @@
-"""The controller plans, negotiates with the DSO and the users, and commands the devices."""
+"""The controller follows its plan slot by slot, and keeps the site safe when others fail."""
 
 import asyncio
-import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from typing import TypeVar
 
-from agents.background import in_background
-from agents.xmpp.actor import Actor, Network
-from sgam.communication.addresses import CONTROLLER, DSO, FORECAST, MARKET, address, device_id_of
+from agents.incidents import Incidents
+from agents.negotiator import Negotiator
+from agents.xmpp.actor import Actor
+from agents.xmpp.network import Network
+from sgam.communication.addresses import DSO, address, device_id_of
 from sgam.communication.envelope import Envelope
 from sgam.component.quantities import WIRINGS, wirings_for
 from sgam.component.schedule import Schedule
@@ -17,189 +16,198 @@ from sgam.errors import SolverError
 from sgam.function.control.correction import set_points
 from sgam.function.control.course import Course
 from sgam.function.control.knowledge import Knowledge
+from sgam.function.control.orders import Orders
 from sgam.function.control.planner import Planner
-from sgam.function.planning.problem import Problem
-from sgam.information.base import Span, phase_series
-from sgam.information.negotiation import (
-    CutAnswer,
-    CutOrder,
-    DelayAnswer,
-    Fallback,
-    Proposal,
-    SetPoint,
-    Uncontrolled,
-    Verdict,
-    action_for,
-)
-from sgam.information.outlook import Forecast, GridConstraints, PriceList, SeriesQuery
+from sgam.information.base import Payload
+from sgam.information.flexibility import OfferQuery
+from sgam.information.negotiation import CutAnswer, CutOrder, Fallback, SetPoint, action_for
+from sgam.information.readings import StatusQuery
 from sgam.information.simulation import Done, Tick
 
-MOST_PROPOSALS = 3
-Result = TypeVar("Result")
+_TRIES = 2  # of one set-point
 
 
 class ControllerAgent(Actor):
-    def __init__(self, network: Network, knowledge: Knowledge, planner: Planner) -> None:
-        super().__init__(network, CONTROLLER)
-        self._knowledge, self._planner = knowledge, planner
-        self._course: Course | None = None
-        self._commanded: Schedule | None = None
-        self.solve_seconds = 0.0
-        self.plans = 0
+    def __init__(
+        self,
+        network: Network,
+        address: str,
+        new_knowledge: Callable[[], Knowledge],
+        planner: Planner,
+    ) -> None:
+        super().__init__(network, address)
+        self._new_knowledge, self._planner = new_knowledge, planner
+        self.incidents = Incidents(self)
+        self.negotiator = Negotiator(self, planner, self.incidents)
         self.fallbacks = 0
+        self._busy = asyncio.Lock()  # a cut order waits for the step that is under way
+        self.forget()
+
+    def forget(self) -> None:
+        self.knowledge, self._orders = self._new_knowledge(), Orders()
+        self.course: Course | None = None
+        self._revision: int | None = None  # of the DSO's limits, as the course knows them
 
     async def respond(self, question: Envelope) -> None:
-        match question.body:
-            case Tick(reports_from=senders):
-                await self._step(senders or [])
-                await self.answer(question, Done())
-            case CutOrder() if not self._planner.obeys:
-                await self.answer(question, CutAnswer(devices=[]), "refuse")
-            case CutOrder():
-                await self._fall_back("the DSO ordered a cut", question.conversation)
-                await self.answer(question, CutAnswer(devices=list(self._devices())), "agree")
+        async with self._busy:
+            match question.body:
+                case Tick(reports_from=senders):
+                    await self._step(senders or [])
+                    await self.answer(question, Done())
+                case CutOrder() if not self._planner.obeys:
+                    await self.answer(question, CutAnswer(devices=[]), "refuse")
+                case CutOrder() as order:
+                    await self._cut(order, question.conversation)
+                    await self.answer(question, CutAnswer(devices=list(self._devices())), "agree")
 
     async def _step(self, senders: list[str]) -> None:
-        knowledge = self._knowledge
-        if self._commanded:  # only now is it certain that no cut has replaced it
-            knowledge.commit(self._commanded)
-        reports = [(device_id_of(each), (await self.report_from(each)).body) for each in senders]
-        knowledge.begin_slot(self.slot, reports)
-        conversation = f"control-{self.slot}"
+        knowledge, before = self.knowledge, self._orders
+        conversation = self.conversation(f"control-{self.slot}")
+        knowledge.commit(before.confirmed)  # only now is it certain that no cut has replaced it
+        knowledge.begin_slot(self.slot)
+        self._learn(await self.reports_from(senders))
+        unknown = [address(*each) for each in knowledge.undescribed()]
+        self._learn(await self._query(unknown, OfferQuery(), conversation))
+        knowledge.take_stock()
+        self._orders = Orders(before)
+        self._orders.rogue_kw = before.disobeying(knowledge.statuses, either_way=False)
         try:
-            if reason := self._reason_to_plan():
-                self._course = await self._negotiate(reason)
-            if self._course:
-                await self._follow(self._course, conversation)
+            if (unsafe := self._why_unsafe(DSO in senders)) is None:
+                await self._plan_if_needed()
+            if unsafe or not self.course:
+                await self._fall_back(unsafe or self.negotiator.failure, conversation)
             else:
-                await self._fall_back(f"the DSO rejected {MOST_PROPOSALS} proposals", conversation)
+                await self._follow(self.course, conversation)
         except SolverError as error:
+            self.course = None
             await self._fall_back(str(error), conversation)
 
-    def _reason_to_plan(self) -> str | None:
-        news, self._knowledge.news = self._knowledge.news, []
-        if self._course is None:
-            return "no plan is in force"
-        if news:
-            return news[0] + (f", and {len(news) - 1} more" if news[1:] else "")
-        return self._course.review(self._knowledge)
+    def conversation(self, name: str) -> str:
+        return f"{name}@{self.site_id}" if self.site_id else name
 
-    async def _negotiate(self, reason: str) -> Course | None:
-        self.plans += 1
-        conversation = f"plan-{self.plans}"
-        span = Span.of(self._knowledge.horizon())
-        prices, forecast, constraints = await asyncio.gather(
-            *(
-                self.ask(source, "query-ref", SeriesQuery(span=span), conversation)
-                for source in (MARKET, FORECAST, DSO)
-            )
-        )
-        outlook = prices.body_as(PriceList), forecast.body_as(Forecast)
-        limits = constraints.body_as(GridConstraints).limits()
-        rejections, latest = 0, self._course
-        # A user refuses at most once, so refused delays need no bound of their own.
-        while rejections < MOST_PROPOSALS:
-            problem = self._knowledge.problem(*outlook, limits)
-            if latest:
-                problem = replace(problem, previous=latest.carried_over(self.slot, problem.site))
-            schedule = await self._compute(partial(self._planner.schedule, problem))
-            proposal = Proposal(
-                span=span,
-                reason=reason,
-                devices_kw=phase_series(schedule.devices_kw()),
-                household_kw=phase_series(problem.site.household_kw),
-            )
-            verdict = await self.ask(DSO, "propose", proposal, conversation)
-            limits = verdict.body_as(Verdict).constraints.limits()
-            basis = await self._basis(verdict, span)
-            held = limits if self._planner.obeys else limits.lifted()
-            problem = Problem(replace(problem.site, limits=held), problem.tariff)
-            latest = Course(self.slot, problem, schedule, basis or "")
-            if basis is None:
-                rejections += 1
-                reason = "the DSO rejected the last proposal"
-            elif await self._agree_delays(problem, schedule, conversation):
-                return latest
-            else:
-                reason = "a user refused a delay"
-        return None
+    def _learn(self, reports: list[Envelope]) -> None:
+        self.knowledge.learn((device_id_of(each.sender), each.body) for each in reports)
 
-    async def _basis(self, verdict: Envelope, span: Span) -> str | None:
-        """The id of what set-points may rest on after this verdict, if anything."""
-        if verdict.performative == "accept-proposal":
-            return verdict.in_reply_to
-        if self._planner.obeys:
+    async def _query(self, agents: list[str], query: Payload, conversation: str) -> list[Envelope]:
+        asked = (self.ask(agent, "query-ref", query, conversation) for agent in agents)
+        return [answer for answer in await asyncio.gather(*asked) if answer]
+
+    def _why_unsafe(self, hears_the_dso_each_slot: bool) -> str | None:
+        state = self.knowledge.grid_state
+        if not self.knowledge.has_meter:
+            return "the meter is silent"
+        if not (hears_the_dso_each_slot and self._planner.obeys):
             return None
-        notice = Uncontrolled(until=self.timeline.time(self.slot + span.slots))
-        return (await self.tell(DSO, notice, verdict.conversation)).id
+        if state is None:
+            return "the DSO is silent"
+        if state.revision != self._revision and self.course:
+            self.knowledge.news.insert(0, "the DSO has changed its limits")
+            self.course.is_void = True
+        self._revision = state.revision
+        # A car that disobeys is offset instead; idling the others would not mend that.
+        is_explained = state.was_safe or self._orders.rogue_kw
+        return None if is_explained else "the DSO could not confirm the last slot as safe"
 
-    async def _agree_delays(self, problem: Problem, schedule: Schedule, conversation: str) -> bool:
-        all_accepted = True
-        for car_id, offer in self._knowledge.delays_to_offer(problem, schedule).items():
-            answer = await self.ask(address("user", car_id), "propose", offer, conversation)
-            accepted = answer.performative == "accept-proposal"
-            departure = answer.body_as(DelayAnswer).departure
-            self._knowledge.settle_delay(car_id, departure, accepted=accepted)
-            all_accepted &= accepted
-        return all_accepted
+    async def _plan_if_needed(self) -> None:
+        news, course = self.knowledge.news, self.course
+        if course is None:
+            reason: str | None = "no plan is in force"
+        elif news:
+            reason = news[0] + (f", and {len(news) - 1} more" if news[1:] else "")
+        else:
+            reason = course.review(self.knowledge)
+        if reason:
+            self.course = await self.negotiator.negotiate(self.knowledge, course, reason)
+            if self.course is not course:
+                self.knowledge.news = []
 
     async def _follow(self, course: Course, conversation: str) -> None:
         """The others may have leant on a device that refuses, so all are commanded again."""
-        knowledge, options = self._knowledge, self._planner.options
-        refused: set[str] = set()
+        orders = self._orders
+        for car_id in orders.rogue_kw:
+            self.incidents.note(f"{car_id} disobeys its set-point")
         while True:
-            schedule = await self._compute(partial(set_points, knowledge, course, refused, options))
-            refusing = await self._command(schedule, course.basis, conversation) - refused
-            if not refusing:
+            work = partial(set_points, self.knowledge, course, orders, self._planner.options)
+            left_out = set(orders.left_out)
+            await self._command(await self.negotiator.compute(work), course.basis, conversation)
+            if orders.left_out == left_out or orders.is_cautious:
                 return
-            refused |= refusing
-            knowledge.news += [f"{each} refused its set-point" for each in sorted(refusing)]
+
+    async def _cut(self, order: CutOrder, conversation: str) -> None:
+        orders, knowledge = self._orders, self.knowledge
+        cars = [agent for agent in self._devices() if device_id_of(agent) in knowledge.cars]
+        answers = await self._query(cars, StatusQuery(), conversation)
+        statuses = {device_id_of(each.sender): each.body for each in answers}
+        rogue_kw = orders.disobeying(statuses, either_way=True)
+        limits = (
+            order.constraints.limits()
+            if order.constraints and order.constraints.span.slots == 1
+            else None
+        )
+        is_in_doubt = orders.unanswered or orders.is_cautious or orders.has_fallen_back
+        try:
+            if self.course and limits and not is_in_doubt and knowledge.slot == self.slot:
+                orders.rogue_kw |= rogue_kw
+                orders.limits = limits.within(orders.limits) if orders.limits else limits
+                return await self._follow(self.course, conversation)
+            reason = "the DSO ordered a cut"
+        except SolverError as error:
+            reason = str(error)
+        return await self._fall_back(reason, conversation)
 
     async def _fall_back(self, reason: str, conversation: str) -> None:
         """All devices idle for the rest of the slot: that holds every grid limit."""
-        self._course = None
-        self.fallbacks += 1
+        self.course = None
+        self.fallbacks += not self._orders.has_fallen_back
+        self._orders.has_fallen_back = True
+        self.incidents.note(f"all devices idle: {reason}")
         fallback = Fallback(reason=reason, until=self.timeline.time(self.slot + 1))
         declared = await self.tell(DSO, fallback, conversation)
         await self._command(Schedule(1, {}, {}), declared.id, conversation)
 
-    async def _command(self, schedule: Schedule, basis: str, conversation: str) -> set[str]:
-        """Send every device its set-point. Returns those that refuse."""
+    async def _command(self, schedule: Schedule, basis: str, conversation: str) -> None:
+        until, orders = self.timeline.time(self.slot + 1), self._orders
 
-        def set_point(device_id: str, idle_wiring: int) -> SetPoint:
+        async def command(agent: str, idle_wiring: int) -> None:
+            device_id = device_id_of(agent)
             power_kw = round(float(schedule.power_kw.get(device_id, [0])[0]), 6) + 0.0
-            return SetPoint(
+            wiring = int(schedule.wiring.get(device_id, [idle_wiring])[0])
+            set_point = SetPoint(
                 action=action_for(power_kw),
                 active_kw=power_kw,
-                reactive_kvar=0.0,
-                phase=WIRINGS[schedule.wiring.get(device_id, [idle_wiring])[0]],
-                until=self.timeline.time(self.slot + 1),
+                reactive_kvar=round(float(schedule.reactive_kvar.get(device_id, [0])[0]), 6) + 0.0,
+                phase=WIRINGS[wiring],
+                until=until,
                 basis=basis,
             )
+            for _ in range(_TRIES):
+                if answer := await self.ask(agent, "request", set_point, conversation):
+                    break
+            agreed = bool(answer and answer.performative == "agree")
+            orders.note(device_id, power_kw * agreed, wiring)
+            if answer is None:
+                orders.unanswered.add(device_id)
+                self.incidents.note(f"{device_id} did not answer its set-point")
+            elif not agreed and device_id not in orders.left_out:
+                self.knowledge.news.append(f"{device_id} refused its set-point")
+            if not agreed:
+                orders.left_out.add(device_id)
 
-        self._commanded = schedule
-        answers = await asyncio.gather(
-            *(
-                self.ask(agent, "request", set_point(device_id_of(agent), wiring), conversation)
-                for agent, wiring in self._devices().items()
-            )
-        )
-        return {device_id_of(each.sender) for each in answers if each.performative == "refuse"}
+        await asyncio.gather(*(command(*each) for each in self._devices().items()))
+        self.knowledge.news.sort()  # the answers come in any order
 
     def _devices(self) -> dict[str, int]:
-        """The address of each device that is there now, with a wiring that it can use."""
-        known = self._knowledge
-        phases = [
-            *((address("pv", pv_id), status.phase) for pv_id, status in known.pv.items()),
-            *((address("generator", each.id), each.phase) for each in known.generators.values()),
-            *((address("battery", each.id), each.phase) for each in known.batteries.values()),
-            *((address("ev", i), known.cars[i].phase) for i in sorted(known.plugged_in)),
-        ]
-        return {agent: wirings_for(phase)[0] for agent, phase in phases}
-
-    async def _compute(self, work: Callable[[], Result]) -> Result:
-        began = time.perf_counter()
-        try:
-            return await asyncio.wrap_future(in_background(work))
-        finally:
-            self.solve_seconds += time.perf_counter() - began
+        """The address of each device that has reported, with a wiring that it can use."""
+        known = self.knowledge
+        by_role = {
+            "pv": known.pv,
+            "generator": known.generators,
+            "battery": known.batteries,
+            "ev": known.cars,
+        }
+        return {
+            address(role, device_id): wirings_for(devices[device_id].phase)[0]  # type: ignore[index]
+            for role, devices in by_role.items()
+            for device_id in sorted(devices)  # type: ignore[call-overload]
+            if device_id in known.statuses
+        }

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from agents.xmpp.actor import Actor, Network
-from sgam.communication.addresses import FORECAST, device_id_of
+from agents.xmpp.actor import Actor
+from agents.xmpp.network import Network
+from sgam.communication.addresses import device_id_of
 from sgam.communication.envelope import Envelope
 from sgam.function.forecasting.forecaster import Forecaster
 from sgam.information.base import Span, phase_series
@@ -13,9 +14,12 @@ from sgam.information.simulation import Done, Tick
 
 
 class ForecastAgent(Actor):
-    def __init__(self, network: Network, forecaster: Forecaster) -> None:
-        super().__init__(network, FORECAST)
+    def __init__(self, network: Network, address: str, forecaster: Forecaster) -> None:
+        super().__init__(network, address)
         self._forecaster = forecaster
+
+    def forget(self) -> None:
+        self._forecaster.forget()
 
     async def respond(self, question: Envelope) -> None:
         match question.body:
@@ -23,16 +27,17 @@ class ForecastAgent(Actor):
                 await self._observe(senders or [])
                 await self.answer(question, Done())
             case SeriesQuery(span=span):
+                self.first_slot_of(span)
                 await self.answer(question, self._forecast(span))
 
     async def _observe(self, senders: list[str]) -> None:
-        household_kw, pv_available_kw = np.zeros(3), {}
-        for sender in senders:
-            match (await self.report_from(sender)).body:
+        household_kw, pv_available_kw = None, {}
+        for report in await self.reports_from(senders):
+            match report.body:
                 case HouseholdLoad(measured=measured):
-                    household_kw += measured.active_kw
+                    household_kw = np.array(measured.active_kw)
                 case PvStatus(available_kw=available_kw):
-                    pv_available_kw[device_id_of(sender)] = available_kw
+                    pv_available_kw[device_id_of(report.sender)] = available_kw
         self._forecaster.observe(household_kw, pv_available_kw)
 
     def _forecast(self, span: Span) -> Forecast:

@@ -1,7 +1,7 @@
 """A generator set gives power at a price."""
 
 from agents.device import DeviceAgent
-from agents.xmpp.actor import Network
+from agents.xmpp.network import Network
 from sgam.communication.addresses import address
 from sgam.component.devices import Generator
 from sgam.component.drivers import SimulatedGenerator

@@ -3,9 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from agents.society import Society
 from agents.xmpp.accounts import Accounts, Server
-from agents.xmpp.actor import Network
+from agents.xmpp.network import Network
+from sgam.communication.addresses import of_site
+from sgam.communication.disturbance import Disturbance
 from sgam.component.quantities import WIRINGS
 from sgam.component.schedule import Schedule
 from sgam.function.control.planner import Planner
@@ -21,26 +25,44 @@ async def simulate(
     accounts: Accounts,
     folder: RunFolder,
     on_step: Callable[[], None],
+    revive_server: Callable[[], None] = lambda: None,
 ) -> tuple[Schedule, dict[str, Any]]:
     """What the devices really did, and the society's own figures for the summary."""
-    timeline = scenario.site.timeline
-    done = Schedule.idle(scenario.site)
+    timeline, done = scenario.timeline, Schedule.joined(map(Schedule.idle, scenario.sites))
 
     def keep(slot: int, draws: dict[str, Draw]) -> None:
         for device_id, draw in draws.items():
             done.power_kw[device_id][slot] = draw.active_kw
             done.wiring[device_id][slot] = WIRINGS.index(draw.phase)
-        rows = (Row(i, draw.phase, draw.active_kw, draw.soc) for i, draw in draws.items())
+            if draw.reactive_kvar:
+                kvar = done.reactive_kvar.setdefault(device_id, np.zeros(timeline.slots))
+                kvar[slot] = draw.reactive_kvar
+        rows = (Row(i, d.phase, d.active_kw, d.soc, d.reactive_kvar or 0) for i, d in draws.items())
         folder.write_step(timeline.time(slot), rows)
         on_step()
 
-    society = Society(Network(server, accounts, timeline, folder.write_message), scenario, planner)
+    disturbance = Disturbance(scenario.faults)
+    network = Network(
+        server, accounts, timeline, scenario.agents, folder.write_message, disturbance
+    )
+    network.revive_server = revive_server
+    society = Society(network, scenario, planner)
     await society.run(keep)
+    controllers = society.controllers
+    errors = [forecaster.errors() for forecaster in society.forecasters]
     return done, {
-        "solve_seconds": round(society.controller.solve_seconds, 3),
+        "solve_seconds": round(sum(each.negotiator.solve_seconds for each in controllers), 3),
         "timed_out": planner.timed_out,
-        "plans": society.controller.plans,
-        "fallbacks": society.controller.fallbacks,
-        "forecast_error": society.forecaster.errors(),
+        "plans": sum(each.negotiator.plans for each in controllers),
+        "fallbacks": sum(each.fallbacks for each in controllers),
+        "incidents": [
+            one for each in (*controllers, society.dso) for one in each.incidents.listed()
+        ],
+        "wire_faults": dict(+network.tally),
+        "forecast_error": {
+            of_site(name, member.id): error
+            for member, of_member in zip(scenario.members, errors, strict=True)
+            for name, error in of_member.items()
+        },
         "messages": folder.messages,
     }

@@ -2,34 +2,23 @@
 
 import numpy as np
 
-from agents.xmpp.actor import Actor, Network
-from sgam.communication.addresses import CONTROLLER, DSO, HOUSEHOLD, SMART_METER
+from agents.xmpp.actor import Actor
+from sgam.communication.addresses import CONTROLLER, DSO
 from sgam.communication.envelope import Envelope
-from sgam.component.electrics import voltages_v
-from sgam.information.base import Measurement, per_phase
-from sgam.information.readings import HouseholdLoad, MeterReading
+from sgam.information.base import Measurement
+from sgam.information.readings import MeterReading
 from sgam.information.simulation import Done, Tick
+
+_NOTHING = (0.0, 0.0, 0.0)
 
 
 class SmartMeterAgent(Actor):
-    _household: Measurement
-
-    def __init__(self, network: Network, cable_ohm: complex) -> None:
-        super().__init__(network, SMART_METER)
-        self._cable_ohm = cable_ohm
-
     async def respond(self, question: Envelope) -> None:
         tick = question.body_as(Tick)
-        if tick.stage == "sense":
-            self._household = (await self.report_from(HOUSEHOLD)).body_as(HouseholdLoad).measured
-        devices_kw = tick.devices_kw or (0.0, 0.0, 0.0)
-        active_kw = np.add(self._household.active_kw, devices_kw)
-        reactive_kvar = np.array(self._household.reactive_kvar)
-        voltage_v = per_phase(voltages_v(active_kw, reactive_kvar, self._cable_ohm).round(2))
+        powers = (np.array(each or _NOTHING) for each in (tick.active_kw, tick.reactive_kvar))
         reading = MeterReading(
-            measured=Measurement.of(voltage_v, active_kw, reactive_kvar), devices_kw=devices_kw
+            measured=Measurement.of(tick.voltage_v, *powers), devices_kw=tick.devices_kw or _NOTHING
         )
-        await self.tell(
-            CONTROLLER if tick.stage == "sense" else DSO, reading, question.conversation
-        )
-        await self.answer(question, Done(voltage_v=voltage_v))
+        recipient = self.peer(CONTROLLER) if tick.stage == "sense" else DSO
+        await self.tell(recipient, reading, question.conversation)
+        await self.answer(question, Done(voltage_v=tick.voltage_v))

@@ -71,6 +71,21 @@ flows:
      type: set_point, performatives: [request], answer: set_point_answer, information: "P, Q"}
   - {id: E17, kind: extension, from: [controller], to: [dso],
      type: uncontrolled, performatives: [inform], information: A baseline ignores the limits}
+  - {id: E18, kind: extension, from: [dso], to: [controller],
+     type: grid_state, performatives: [inform], information: Whether limits have changed}
+  - {id: E19, kind: extension, from: [controller], to: [ev],
+     type: offer_query, performatives: [query-ref], answer: ev_offer, information: The offer again}
+  - {id: E20, kind: extension, from: [controller], to: [battery],
+     type: offer_query, performatives: [query-ref], answer: battery_offer,
+     information: The offer again}
+  - {id: E21, kind: extension, from: [controller], to: [user],
+     type: offer_query, performatives: [query-ref], answer: charging_wish,
+     information: The wish again}
+  - {id: E22, kind: extension, from: [controller], to: [ev],
+     type: status_query, performatives: [query-ref], answer: ev_status,
+     information: What it draws now}
+  - {id: E23, kind: extension, from: [any], to: [any],
+     type: not_understood, performatives: [not-understood], information: Why a message was refused}
 
   - {id: S1, kind: simulation, from: [clock], to: [ev, pv, battery, generator],
      type: tick, performatives: [request], answer: draw, information: A stage of a step begins}

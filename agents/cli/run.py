@@ -44,7 +44,6 @@ def run(
 ) -> None:
     """Launch the agent society over XMPP, and step through a scenario."""
     from agents.cli import terminal
-    from agents.roster import roster
     from agents.xmpp.accounts import Accounts, Server
     from agents.xmpp.embedded import EmbeddedServer
     from sgam.communication.addresses import CLOCK
@@ -59,7 +58,7 @@ def run(
     if out:
         refuse_to_overwrite(out, force=force)
     terminal.show_notes(loaded.notes)
-    agents = roster(loaded.site)
+    agents = list(loaded.agents)
     with ExitStack() as stack:
         if outside:
             accounts = Accounts.on_outside_server([CLOCK, *agents])
@@ -67,7 +66,7 @@ def run(
             accounts = Accounts.for_one_run([CLOCK, *agents], register=False)
         needs_server = transport == "xmpp" and not outside
         embedded = stack.enter_context(EmbeddedServer(accounts)) if needs_server else None
-        advance = stack.enter_context(terminal.progress(loaded.site.timeline.slots, len(agents)))
+        advance = stack.enter_context(terminal.progress(loaded.timeline.slots, len(agents)))
 
         # Imported only now, so that the server starts up meanwhile.
         from agents.simulation import simulate
@@ -80,14 +79,21 @@ def run(
 
         options = Options(checked_solver(solver), time_limit, seed)
         obeys = strategy != UNCONTROLLED
-        planner = Planner(strategy_named(strategy), options, foresight=foresight, obeys=obeys)
+        planner = Planner(
+            strategy_named(strategy),
+            options,
+            foresight=foresight,
+            obeys=obeys,
+            fault_at=loaded.solver_fault_at,
+        )
         address = embedded.address() if embedded else outside
+        revive = embedded.revive if embedded else lambda: None
         heading = summary.heading(loaded, "run", strategy, options)
         heading |= {"foresight": foresight, "transport": transport, "agents": agents}
         with RunFolder(out, loaded, heading, force=force) as folder:
             try:
                 done, figures = run_to_end(
-                    simulate(loaded, planner, address, accounts, folder, advance)
+                    simulate(loaded, planner, address, accounts, folder, advance, revive)
                 )
             except KeyboardInterrupt:
                 if folder.messages:
@@ -96,11 +102,12 @@ def run(
                     )
                 raise
             stack.close()
-            if embedded:
+            if embedded and "reconnections" not in figures["wire_faults"]:
                 figures["messages_relayed"] = embedded.messages_relayed
             finished = folder.finish(summary.results(loaded, done) | figures)
     terminal.show_result(finished, folder.path)
     quoted = shlex.quote(str(folder.path))
     terminal.say(f"Check its {folder.messages:,} messages: sgam trace check {quoted}")
     terminal.refuse_missed_hard_targets(finished, "The run has missed a hard target.")
-    terminal.refuse_broken_rules(finished)
+    if not loaded.faults:  # otherwise they are what is being studied
+        terminal.refuse_broken_rules(finished)

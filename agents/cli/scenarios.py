@@ -11,6 +11,6 @@ def scenarios() -> None:
     table.columns[0].no_wrap = True
     for name, path in shipped_scenarios().items():
         loaded = load_scenario(path)
-        spec, cars = loaded.spec, loaded.site.cars
+        spec, cars = loaded.spec, [car for site in loaded.sites for car in site.cars]
         table.add_row(name, spec.description, str(len(cars)), f"{spec.hours:g}")
     terminal.out.print(table)

@@ -17,6 +17,12 @@ from sgam.errors import SgamError
 
 MOST_CARS_SHOWN = 20
 _TOLD_WITH_TIMES = ("edf", "llf", "tou")  # the strategies that are about who starts when
+_FEEDER_ROWS = {
+    "Lowest voltage, V": "lowest_voltage_v",
+    "Highest voltage, V": "highest_voltage_v",
+    "Voltage unbalance, %": "voltage_unbalance_percent",
+    "Feeder loading, %": "loading_percent",
+}
 out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
@@ -60,6 +66,8 @@ def table(*headings: str, left: int = 1) -> Table:
 
 def show_result(summary: Summary, folder: Path) -> None:
     out.print(_comparison(summary))
+    if sites := summary.get("sites"):
+        out.print("", _sites(sites))
     if cars := summary["cars"]:
         out.print("", _cars(cars))
         if summary["strategy"] in _TOLD_WITH_TIMES:
@@ -76,11 +84,15 @@ def show_result(summary: Summary, folder: Path) -> None:
         say(f"A grid limit was passed in {breached} of {summary['steps']} steps.", "red")
     if summary["timed_out"]:
         say("The time limit ended a search, so another run may give another plan.", "yellow")
-    if fallbacks := summary.get("fallbacks"):
+    incidents = summary.get("incidents", [])
+    for each in incidents[:MOST_CARS_SHOWN]:
+        since = each["first"][:16].replace("T", " ")
         say(
-            f"All devices were set idle in {fallbacks} steps: see `fallback` in the trace.",
+            f"{each['agent']}: {each['what']}. Steps: {each['steps']}, the first at {since}.",
             "yellow",
         )
+    if faults := summary.get("wire_faults"):
+        say("On the wire: " + ", ".join(f"{n:,} {k.replace('_', ' ')}" for k, n in faults.items()))
     if not summary["broken_rules"]:
         say("Every limit held.", "green")
     say(f"Files: {folder}")
@@ -164,9 +176,20 @@ def _comparison(summary: Summary) -> Table:
         made.add_row(f"  {part}", *(f"{side['costs'][part]:.2f}" for side in sides))
     made.add_row("Peak import, kW", *(f"{max(0, side['peak_kw']):.2f}" for side in sides))
     made.add_row("Worst unbalance, kW", *(f"{side['unbalance_kw']:.2f}" for side in sides))
+    if "loading_percent" in summary["grid"]:
+        for label, key in _FEEDER_ROWS.items():
+            made.add_row(label, *(f"{side['grid'][key]:.1f}" for side in sides))
     if "lower_bound" in summary:
         made.add_row("No plan costs less than", f"{summary['lower_bound']:.2f}", "")
         made.add_row("Gap to that bound", f"{summary['gap']:.2%}", "")
+    return made
+
+
+def _sites(sites: list[Summary]) -> Table:
+    made = table("Site", "Cost", "Short, kWh", "Peak import, kW")
+    for site in sites[:MOST_CARS_SHOWN]:
+        figures = site["objective"], site["shortfall_kwh"], max(0, site["peak_kw"])
+        made.add_row(site["id"], *(f"{figure:.2f}" for figure in figures))
     return made
 
 

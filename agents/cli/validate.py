@@ -8,11 +8,13 @@ def validate(scenario: ScenarioArgument) -> None:
     from sgam.scenario.loading import load_scenario
 
     loaded = load_scenario(scenario)
-    site, timeline = loaded.site, loaded.site.timeline
+    sites, timeline = loaded.sites, loaded.timeline
     for note in loaded.notes:
         print(note)
     print(
         f"{scenario} is valid: {timeline.slots} slots of {loaded.spec.step_minutes:g} minutes from "
-        f"{timeline.time(0).isoformat(timespec='minutes')}; cars: {len(site.cars)}, "
-        f"PV arrays: {len(site.pv)}, batteries: {len(site.batteries)}."
+        f"{timeline.time(0).isoformat(timespec='minutes')}; "
+        f"cars: {sum(len(site.cars) for site in sites)}, "
+        f"PV arrays: {sum(len(site.pv) for site in sites)}, "
+        f"batteries: {sum(len(site.batteries) for site in sites)}."
     )

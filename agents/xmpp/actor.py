@@ -2,71 +2,72 @@
 
 import asyncio
 import itertools
-from collections import defaultdict
-from collections.abc import Awaitable, Callable
+from collections import Counter
+from collections.abc import Coroutine, Sequence
 from datetime import datetime
+from typing import Any
 
 from spade.message import Message
 
-from agents.xmpp.accounts import Accounts, Server
-from agents.xmpp.stanza import to_envelope, to_message
-from agents.xmpp.wire import WiredAgent
+from agents.xmpp.inbox import Inbox
+from agents.xmpp.network import NOWHERE, Network
+from agents.xmpp.stanza import Assembly, to_envelope
+from agents.xmpp.wire import WiredAgent, WireError
+from sgam.communication.addresses import OUTSIDER, of_site
 from sgam.communication.envelope import Envelope, ProtocolError
 from sgam.communication.tables import tables
-from sgam.component.timeline import Timeline
 from sgam.errors import SgamError
-from sgam.information.base import Payload
+from sgam.information.base import Payload, Span
+from sgam.information.negotiation import NotUnderstood
 
 ANSWER_TIMEOUT_S = 60.0
-_NOWHERE = Server("localhost", 0, "localhost")  # a SPADE agent needs an address, even unused
-
-
-class Network:
-    """What the agents of one society share: the directory, the calendar and the trace."""
-
-    def __init__(
-        self,
-        server: Server | None,
-        accounts: Accounts,
-        timeline: Timeline,
-        record: Callable[[Envelope], None],
-    ) -> None:
-        """With no server, messages are handed over inside the process."""
-        self.members: dict[str, Actor] = {}
-        self.server, self.accounts, self.timeline, self.record = server, accounts, timeline, record
-        domain = (server or _NOWHERE).domain
-        self.jids = {agent: f"{name}@{domain}" for agent, name in accounts.names.items()}
-        self.agents = {jid: agent for agent, jid in self.jids.items()}
-        # SPADE would log an agent's error and go on. The first one ends the run instead.
-        self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
+_LONGEST_QUOTE = 200
 
 
 class Actor(WiredAgent):
     def __init__(self, network: Network, address: str) -> None:
         accounts = network.accounts
-        super().__init__(network.server or _NOWHERE, accounts.names[address], accounts.password)
+        super().__init__(network.server or NOWHERE, accounts.names[address], accounts.password)
         network.members[address] = self
         self.network, self.address, self.timeline = network, address, network.timeline
-        self.now: datetime = network.timeline.time(0)  # of the latest message received
+        self.site_id = network.sites.get(address)
         self._numbers = itertools.count(1)
-        self._answers: dict[tuple[str, str | None], asyncio.Future[Envelope]] = {}
-        self._reports: dict[str, asyncio.Queue[Envelope]] = defaultdict(asyncio.Queue)
+        self._answers: dict[tuple[str, str | None], asyncio.Future[Envelope | None]] = {}
+        self._inbox, self._assembly = Inbox(), Assembly()
         self._handlers: set[asyncio.Task[None]] = set()
 
     @property
+    def now(self) -> datetime:
+        return self.network.now
+
+    @property
     def slot(self) -> int:
-        return self.timeline.slot_at(self.now)
+        return self.network.slot
+
+    def peer(self, role: str) -> str:
+        """The agent of its own site that has this role."""
+        return of_site(role, self.site_id or "")
 
     async def respond(self, question: Envelope) -> None:
         """Handle a request, a query or a proposal. Each runs in a task of its own."""
         raise NotImplementedError
 
-    def notice(self, report: Envelope) -> None:
-        """Handle a message that needs no answer. By default it waits for `report_from`."""
-        self._reports[report.sender].put_nowait(report)
+    def forget(self) -> None:
+        """Lose what a crash would."""
 
-    async def report_from(self, sender: str) -> Envelope:
-        return await self._in_time(self._reports[sender].get(), sender, ANSWER_TIMEOUT_S)
+    def first_slot_of(self, span: Span) -> int:
+        """Refuses a span that is not on the slots ahead."""
+        if span != Span.of(self.timeline.window(self.slot, span.slots)):
+            raise ProtocolError("the span does not begin with the present slot")
+        if self.slot + span.slots > self.timeline.slots:
+            raise ProtocolError("the span goes past the end")
+        return self.slot
+
+    async def reports_from(self, senders: Sequence[str]) -> list[Envelope]:
+        """This slot's messages from these senders, waiting for as many as each is named."""
+        self._inbox.turn_to(self.slot)
+        await self._in_time(self._inbox.expect(Counter(senders)))
+        return self._inbox.drain(senders)
 
     async def tell(self, recipient: str, body: Payload, conversation: str) -> Envelope:
         message = self._envelope(recipient, "inform", body, conversation)
@@ -81,15 +82,25 @@ class Actor(WiredAgent):
         conversation: str,
         *,
         patient: bool = False,
-    ) -> Envelope:
-        """Send, and return the answer. A `patient` asker waits however long it takes."""
+    ) -> Envelope | None:
+        """The answer, or None if none came. A `patient` asker waits however long it takes."""
         question = self._envelope(recipient, performative, body, conversation)
-        answer = self._answers[recipient, question.id] = self.loop.create_future()
+        waiting = self._answers[recipient, question.id] = self.loop.create_future()
         try:
             await self._post(question)
-            return await self._in_time(answer, recipient, None if patient else ANSWER_TIMEOUT_S)
+            await (waiting if patient else self._in_time(waiting))
         finally:
             del self._answers[recipient, question.id]
+        answer: Envelope | None = waiting.result() if waiting.done() else None
+        expected = tables().flow_of(question).answer
+        return answer if answer and answer.body.type == expected else None
+
+    async def demand(self, recipient: str, body: Payload, *, patient: bool = False) -> Envelope:
+        """A request of the simulation itself, which cannot go on without its answer."""
+        answer = await self.ask(recipient, "request", body, f"step-{self.slot}", patient=patient)
+        if answer is None:
+            raise SgamError(f"{self.address} has no answer from {recipient} to its {body.type}.")
+        return answer
 
     async def answer(self, question: Envelope, body: Payload, performative: str = "inform") -> None:
         await self._post(
@@ -97,35 +108,101 @@ class Actor(WiredAgent):
         )
 
     def received(self, message: Message) -> None:
-        sender = self.network.agents.get(str(message.sender.bare))
-        if sender is None:
-            return  # no member of this society
+        sender = self.network.agents.get(str(message.sender.bare), OUTSIDER)
         try:
-            self._take(to_envelope(message, sender, self.address))
+            if sender == OUTSIDER:
+                raise ProtocolError(f"{message.sender.bare} is no member of this society")
+            if (body := self._assembly.add(sender, message)) is not None:
+                envelope = to_envelope(message, body, sender, self.address)
+                self.network.arrived(envelope)
+                self.take(envelope)
         except ProtocolError as error:
-            self.failed(ProtocolError(f"{self.address} cannot read {sender}: {error}"))
+            if self._inbox.admits(self.slot, sender, object()):
+                about = message.get_metadata("reply-with")
+                is_complaint = message.get_metadata("performative") == "not-understood"
+                self._complain(sender, str(error), message.thread, about, send=not is_complaint)
 
-    def _take(self, envelope: Envelope) -> None:
-        flow, sender = tables().flow_of(envelope), envelope.sender
-        self.now = max(self.now, envelope.time)
+    def take(self, message: Envelope) -> None:
+        if not self._inbox.admits(self.slot, message.sender, (message.id, message.time)):
+            return
+        try:
+            flow = tables().flow_of(message)
+            self._check_place_and_time(message)
+        except ProtocolError as error:
+            if not isinstance(message.body, NotUnderstood):
+                self._complain(message.sender, str(error), message.conversation, message.id)
+            return
         if flow.answer:
-            handler = self.loop.create_task(self.respond(envelope))
-            self._handlers.add(handler)
-            handler.add_done_callback(self._handler_ended)
-        elif envelope.in_reply_to is None:
-            self.notice(envelope)
-        elif (waiting := self._answers.get((sender, envelope.in_reply_to))) and not waiting.done():
-            waiting.set_result(envelope)
+            self._start(self._respond_or_complain(message))
+        elif message.in_reply_to:
+            self._end_wait(message.sender, message.in_reply_to, message)
+        elif not isinstance(message.body, NotUnderstood):
+            self._inbox.add(message.sender, message)
+
+    def _check_place_and_time(self, message: Envelope) -> None:
+        sites = self.site_id, self.network.sites.get(message.sender)
+        if None not in sites and sites[0] != sites[1]:
+            raise ProtocolError(f"{message.sender} is of another site")
+        if message.time != self.now:
+            raise ProtocolError(f"it is not of the present slot, but of {message.time.isoformat()}")
+
+    def miss(self, message: Envelope) -> None:
+        """Stop waiting for this message, or for the answer to it."""
+        if message.sender == self.address:
+            self._end_wait(message.recipient, message.id, None)
+        elif message.in_reply_to:
+            self._end_wait(message.sender, message.in_reply_to, None)
+        elif not tables().flow_of(message).answer:
+            self._inbox.turn_to(self.slot)
+            self._inbox.add(message.sender, None)
+
+    def _end_wait(self, other: str, question_id: str, answer: Envelope | None) -> None:
+        if (waiting := self._answers.get((other, question_id))) and not waiting.done():
+            waiting.set_result(answer)
+
+    async def _respond_or_complain(self, question: Envelope) -> None:
+        try:
+            await self.respond(question)
+        except ProtocolError as error:
+            self._complain(question.sender, str(error), question.conversation, question.id)
+
+    def _complain(
+        self,
+        sender: str,
+        reason: str,
+        conversation: str | None,
+        about: str | None,
+        *,
+        send: bool = True,
+    ) -> None:
+        def quoted(text: str | None) -> str:
+            return "".join(filter(str.isprintable, (text or "")[:_LONGEST_QUOTE]))
+
+        body = NotUnderstood(reason=quoted(reason))
+        talk = quoted(conversation) or "unknown"
+        complaint = self._envelope(sender, "not-understood", body, talk, quoted(about) or None)
+        self.network.tally["not_understood"] += 1
+        if send and sender != OUTSIDER:
+            self._start(self._post(complaint))
+        else:
+            self.network.record(complaint, "lost")
 
     def failed(self, error: BaseException) -> None:
-        if not self.network.failure.done():
-            self.network.failure.set_result(error)
+        self.network.fail(error)
+
+    def connection_lost(self, error: WireError) -> None:
+        self.network.connection_lost(error)
 
     def fall_silent(self) -> None:
         """Stop acting. All do so before any logs out, so that no message finds nobody."""
-        self._mailbox.kill()
+        self.stop_listening()
         for handler in self._handlers:
             handler.cancel()
+
+    def _start(self, work: Coroutine[Any, Any, None]) -> None:
+        handler = self.loop.create_task(work)
+        self._handlers.add(handler)
+        handler.add_done_callback(self._handler_ended)
 
     def _handler_ended(self, handler: asyncio.Task[None]) -> None:
         self._handlers.discard(handler)
@@ -152,20 +229,17 @@ class Actor(WiredAgent):
         )
 
     async def _post(self, message: Envelope) -> None:
-        tables().flow_of(message)
-        self.network.record(message)
-        if self.network.server:
-            await self.transmit(to_message(message, self.network.jids[message.recipient]))
-        else:
-            self.loop.call_soon(self.network.members[message.recipient]._take, message)
-
-    async def _in_time(
-        self, awaited: Awaitable[Envelope], other: str, timeout_s: float | None
-    ) -> Envelope:
         try:
-            async with asyncio.timeout(timeout_s):
-                return await awaited
-        except TimeoutError:
-            raise SgamError(
-                f"{self.address} has heard nothing from {other} in {timeout_s:g} s."
-            ) from None
+            tables().flow_of(message)
+        except ProtocolError as error:  # our own fault, and nothing to answer
+            raise SgamError(f"{self.address} may not send this: {error}") from None
+        await self.network.post(message)
+
+    async def _in_time(self, awaited: "asyncio.Future[Any]") -> None:
+        """The time that the server is away does not count."""
+        while not awaited.done():
+            outages = self.network.tally["reconnections"]
+            was_away = self.network.recovery is not None
+            await asyncio.wait([awaited], timeout=ANSWER_TIMEOUT_S)
+            if not was_away and outages == self.network.tally["reconnections"]:
+                return

@@ -26,6 +26,10 @@ class EmbeddedServer:
         self.messages_relayed: int | None = None  # by the server's own count, once stopped
 
     def __enter__(self) -> Self:
+        self._launch(port=0)
+        return self
+
+    def _launch(self, port: int) -> None:
         folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="sgam-xmpp-"))
         self._log = Path(folder) / "server.log"
         with self._log.open("w") as log:
@@ -44,8 +48,14 @@ class EmbeddedServer:
         setup = {"names": list(self._accounts.names.values()), "password": self._accounts.password}
         assert self._process.stdin
         with suppress(BrokenPipeError):  # `address` tells of a server that died
-            print(json.dumps(setup), file=self._process.stdin, flush=True)
-        return self
+            print(json.dumps(setup | {"port": port}), file=self._process.stdin, flush=True)
+
+    def revive(self) -> None:
+        """Start it again on the same port, if it has died."""
+        if self._process.poll() is not None:
+            self._cleanup.close()
+            self._launch(self._port)
+            self.address()
 
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
@@ -57,7 +67,8 @@ class EmbeddedServer:
         if not port.isdigit():
             cause = self._log.read_text(errors="replace").strip().rpartition("\n")[2]
             raise SgamError(f"The embedded XMPP server did not start: {cause}")
-        return Server(HOST, int(port), DOMAIN)
+        self._port = int(port)
+        return Server(HOST, self._port, DOMAIN)
 
     def _stop(self) -> None:
         try:

@@ -3,7 +3,7 @@
 pyjabber's own `Server` also listens on the LAN address, opens an admin API with no login, and
 writes into site-packages and the working directory. So this assembles its parts directly.
 
-Standard input gives the accounts as one line of JSON, and its end stops the server.
+Standard input gives the accounts and the port as one line of JSON, and its end stops the server.
 Standard output gives the port, and at the end the number of messages relayed.
 """
 
@@ -139,7 +139,7 @@ async def _serve(folder: Path) -> None:
         await _create_accounts(setup["names"], setup["password"])
         await Presence().get_all_pending_presence()
         relay = _Relay()
-        listener = await asyncio.get_running_loop().create_server(_Connection, HOST, 0)
+        listener = await asyncio.get_running_loop().create_server(_Connection, HOST, setup["port"])
         print(listener.sockets[0].getsockname()[1], flush=True)
         await asyncio.to_thread(sys.stdin.read)
         print("relayed", relay.count, flush=True)

@@ -1,12 +1,17 @@
 """An envelope as a SPADE message: the body is JSON, and the header is FIPA metadata."""
 
+import re
 from xml.sax.saxutils import escape, quoteattr
 
 from spade.message import SPADE_X_METADATA, Message
 
-from sgam.communication.envelope import Envelope, parse_envelope
+from sgam.communication.envelope import Envelope, ProtocolError, parse_envelope
 from sgam.communication.tables import tables
 
+_MOST_IN_A_STANZA = 256 * 1024  # Prosody drops a sender that passes this
+_MOST_BYTES = 240_000  # of a body, escaped
+_PART = 35_000  # characters: these fit even if each is escaped
+_MOST_BODY = 8_000_000
 _METADATA_NAMES = {
     "performative": "performative",
     "type": "type",
@@ -17,13 +22,39 @@ _METADATA_NAMES = {
 }
 
 
-def to_message(envelope: Envelope, jid: str) -> Message:
-    header = envelope.header()
+def to_messages(envelope: Envelope, jid: str) -> list[Message]:
+    """One, or the parts of a body that would not fit into a stanza."""
+    header, body = envelope.header(), envelope.body_json()
     metadata = {name: str(header[key]) for key, name in _METADATA_NAMES.items() if key in header}
     metadata |= {"ontology": tables().ontology, "language": tables().language}
-    return Message(
-        to=jid, body=envelope.body_json(), thread=envelope.conversation, metadata=metadata
-    )
+    parts = [(body, metadata)]
+    if len(body) > _PART and len(escape(body, {'"': "&quot;"}).encode()) > _MOST_BYTES:
+        texts = [body[first : first + _PART] for first in range(0, len(body), _PART)]
+        parts = [
+            (t, metadata | {"part": f"{n}/{len(texts)}"}) for n, t in enumerate(texts, start=1)
+        ]
+    return [Message(to=jid, body=t, thread=envelope.conversation, metadata=m) for t, m in parts]
+
+
+class Assembly:
+    """Joins the parts of each sender's message. XMPP keeps their order."""
+
+    def __init__(self) -> None:
+        self._parts: dict[str, list[str]] = {}
+
+    def add(self, sender: str, message: Message) -> str | None:
+        """The whole body, or None while parts are to come."""
+        place = re.fullmatch(r"([1-9]\d?\d?)/([1-9]\d?\d?)", message.get_metadata("part") or "1/1")
+        parts = self._parts.pop(sender, [])
+        parts = [*(parts if place and place[1] != "1" else []), message.body or ""]
+        if sum(map(len, parts)) > (_MOST_BODY if len(parts) > 1 else _MOST_IN_A_STANZA):
+            raise ProtocolError("its body is too large")
+        if not place or int(place[1]) != len(parts):
+            raise ProtocolError("its parts are out of order")
+        if int(place[1]) < int(place[2]):
+            self._parts[sender] = parts
+            return None
+        return "".join(parts)
 
 
 def to_xml(message: Message) -> str:
@@ -39,7 +70,7 @@ def to_xml(message: Message) -> str:
     )
 
 
-def to_envelope(message: Message, sender: str, recipient: str) -> Envelope:
+def to_envelope(message: Message, body: str, sender: str, recipient: str) -> Envelope:
     header = {key: message.get_metadata(name) for key, name in _METADATA_NAMES.items()}
     header |= {"sender": sender, "recipient": recipient, "conversation": message.thread}
-    return parse_envelope(header, message.body or "")
+    return parse_envelope(header, body)

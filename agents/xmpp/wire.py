@@ -11,6 +11,7 @@ from typing import Any
 from pyjabber.plugins.xep_0363 import upload_server
 from slixmpp import ClientXMPP
 from slixmpp.exceptions import XMPPError
+from slixmpp.xmlstream.xmlstream import NotConnectedError
 from spade.agent import Agent
 from spade.behaviour import CyclicBehaviour
 from spade.message import Message
@@ -28,6 +29,7 @@ with suppress(OSError):
 # What matters of its complaints becomes a WireError; the rest would clutter the terminal.
 logging.getLogger("slixmpp").addHandler(logging.NullHandler())
 
+MOST_WAITING = 50_000  # messages to one agent; each of 20,000 cars may have sent two
 _LOGIN_TIMEOUT_S = 20
 _LOGOUT_TIMEOUT_S = 1
 
@@ -40,7 +42,8 @@ class WireOnly:
     """Stands in for SPADE's container, which would hand messages over inside the process."""
 
     async def send(self, message: Message, behaviour: CyclicBehaviour) -> None:
-        behaviour.agent.client.send_raw(to_xml(message))
+        with suppress(NotConnectedError):  # it is sent again once the agent is back
+            behaviour.agent.client.send_raw(to_xml(message))
 
 
 class _Mailbox(CyclicBehaviour):
@@ -51,6 +54,10 @@ class _Mailbox(CyclicBehaviour):
                 self.agent.received(message)
             except Exception as error:  # SPADE would log it, and leave the agent deaf
                 self.agent.failed(error)
+
+    async def enqueue(self, message: Message) -> None:
+        if self.queue.qsize() < MOST_WAITING:
+            self.queue.put_nowait(message)
 
     def kill(self, exit_code: Any = None) -> None:
         super().kill(exit_code)
@@ -68,10 +75,12 @@ def _tls_context(*, verify: bool) -> ssl.SSLContext:
 
 
 class WiredAgent(Agent):
+    client: Any
+
     def __init__(self, server: Server, name: str, password: str) -> None:
         super().__init__(f"{name}@{server.domain}", password, server.port)
         self._server = server
-        self._registered = self._leaving = False
+        self._registered = self._leaving = self.is_connected = False
         self.container.unregister(str(self.jid))
         self.set_container(WireOnly())
         # The container is a singleton, and keeps the loop of an earlier run.
@@ -86,12 +95,34 @@ class WiredAgent(Agent):
     def failed(self, error: BaseException) -> None:
         raise NotImplementedError
 
+    def connection_lost(self, error: WireError) -> None:
+        raise NotImplementedError
+
+    def stop_listening(self) -> None:
+        self._leaving = True
+        self._mailbox.kill()
+
+    async def connect(self, *, register: bool) -> None:
+        """For the first time, or again."""
+        if self.is_alive():
+            await self._open(register=register)
+        else:
+            await self.start(auto_register=register)
+
     async def transmit(self, message: Message) -> None:
         await self._mailbox.send(message)
 
     async def _async_start(self, auto_register: bool = True) -> None:
         """SPADE's own start retries for ever, trusts any certificate, and returns too early."""
-        self.client = self._new_client(register=auto_register)
+        await self._open(register=auto_register)
+        self._alive.set()
+        self._mailbox.start()
+
+    async def _open(self, *, register: bool) -> None:
+        if self.client:
+            self.client.cancel_connection_attempt()
+            self.client.abort()
+        self.client = self._new_client(register=register)
         self.presence = PresenceManager(agent=self, approve_all=False)
         try:
             async with asyncio.timeout(_LOGIN_TIMEOUT_S):
@@ -102,10 +133,8 @@ class WiredAgent(Agent):
         except (TimeoutError, XMPPError):
             raise self._unusable("does not complete a login. Is it an XMPP server?") from None
         self.client.add_event_handler("message", self._message_received)
-        self.client.add_event_handler("message_error", self._bounced)
-        self.client.add_event_handler("disconnected", self._disconnected)
-        self._alive.set()
-        self._mailbox.start()
+        self.client.add_event_handler("disconnected", partial(self._disconnected, self.client))
+        self.is_connected = True
 
     def _new_client(self, *, register: bool) -> ClientXMPP:
         local = self._server.is_loopback
@@ -158,8 +187,7 @@ class WiredAgent(Agent):
             self._registered = True
 
     async def _async_stop(self) -> None:
-        self._leaving = True
-        self._mailbox.kill()
+        self.stop_listening()
         if self.client is None:
             return
         self.client.cancel_connection_attempt()
@@ -169,13 +197,10 @@ class WiredAgent(Agent):
         await self.client.disconnect(wait=_LOGOUT_TIMEOUT_S)
         self._alive.clear()
 
-    def _bounced(self, stanza: Any) -> None:
-        condition = stanza["error"]["condition"]
-        self.failed(self._unusable(f"could not deliver to {stanza['from']}: {condition}."))
-
-    def _disconnected(self, _reason: Any) -> None:
-        if not self._leaving:
-            self.failed(self._unusable(f"has dropped the connection of {self.jid}."))
+    def _disconnected(self, client: ClientXMPP, _reason: Any) -> None:
+        if client is self.client and self.is_connected and not self._leaving:
+            self.is_connected = False
+            self.connection_lost(self._unusable(f"keeps dropping the connection of {self.jid}."))
 
     def _unusable(self, problem: str) -> WireError:
         return WireError(f"The XMPP server at {self._server} {problem}")

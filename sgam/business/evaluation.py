@@ -55,7 +55,7 @@ class Evaluation:
     peak_kw: float
     unbalance_kw: float
     broken: list[str]
-    breached_slots: int  # in which a grid limit is passed
+    breached_slots: set[int]  # in which a grid limit is passed
 
     @property
     def shortfall_kwh(self) -> float:
@@ -92,7 +92,7 @@ def evaluate(site: Site, tariff: Tariff, schedule: Schedule) -> Evaluation:
         peak_kw=float(net_kw.max()),
         unbalance_kw=float(site.connection.unbalance_kw(devices_kw).max()),
         broken=broken_rules(site, schedule),
-        breached_slots=len({breach.slot for breach in site.connection.breaches(devices_kw)}),
+        breached_slots={breach.slot for breach in site.connection.breaches(devices_kw)},
     )
 
 

@@ -16,7 +16,7 @@ from sgam.component.site import Site
 # Each obstacle is named by the scenario key that would move it.
 OBSTACLES = {
     "phase_limit_kw": "the phase limit",
-    "import_limit_kw": "the import limit",
+    "import_limit_kw": "the import limit, or dimming",
     "unbalance_limit_kw": "the unbalance limit",
     "sockets": "every socket was taken",
     "max_charge_kw": "its stay is too short for its charger",
@@ -30,6 +30,8 @@ OBSTACLES = {
     "valley_weight": "a higher load costs more than the missing energy",
     "shortfall_cost_per_kwh": "the energy costs more than going without",
     "strategy": "the schedule left room unused",
+    "feeder": "the fuse's current, or the feeder's voltage or loading",
+    "faults": "a fault",
 }
 _NEARLY = 0.9  # the planner prices the load in steps
 _MINOR_SHARE = 0.2  # of the main obstacle's energy; smaller ones are not named

@@ -20,6 +20,7 @@ from sgam.component.trips import as_driven
 
 MISSED_FINAL_SOC = "below final_soc"
 BACK_TOO_LOW = "comes back below min_soc"
+_NAMES = {"dimming": "the dimmed power"}
 # A rule's name, and the slots in which it is broken.
 _Finding = tuple[str, Flags]
 
@@ -34,7 +35,9 @@ def broken_rules(site: Site, schedule: Schedule) -> list[str]:
     first_slot: dict[str, int] = {}
     devices_kw = schedule.devices_kw()
     for breach in site.connection.breaches(devices_kw):
-        first_slot.setdefault(f"grid.{breach.limit} is passed", breach.slot)
+        first_slot.setdefault(
+            f"{_NAMES.get(breach.limit, f'grid.{breach.limit}')} is passed", breach.slot
+        )
     findings = [("a power is no finite number", ~np.isfinite(devices_kw).all(axis=0))]
     findings += [
         (f"{device.id}: {rule}", broken)

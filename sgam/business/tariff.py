@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sgam.component.quantities import Flags, Floats
+from sgam.component.quantities import Flags, Floats, Ints
 
 WHOLE_SCENARIO = "scenario"  # the name of a demand charge with no window and no billing month
 
@@ -40,7 +40,9 @@ class Tariff:
         return cls(buy_per_kwh=nothing, sell_per_kwh=nothing, demand_charges=demand_charges)
 
     def window(self, first: int, slots: int) -> "Tariff":
-        part = slice(first, first + slots)
+        return self.on(slice(first, first + slots))
+
+    def on(self, part: slice | Ints) -> "Tariff":
         charges = (replace(each, applies=each.applies[part]) for each in self.demand_charges)
         return replace(
             self,

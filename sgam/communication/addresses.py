@@ -7,10 +7,16 @@ DSO = "dso"
 FORECAST = "forecast"
 HOUSEHOLD = "household"
 CLOCK = "clock"  # drives a simulation; no SGAM actor
+OUTSIDER = "outsider"  # stands in the trace for any account that is no member
 
 
 def address(role: str, device_id: str) -> str:
     return f"{role}:{device_id}"
+
+
+def of_site(role: str, site_id: str) -> str:
+    """A site's one agent in this role. Where a scenario has one site, that has no id."""
+    return address(role, site_id) if site_id else role
 
 
 def role_of(agent: str) -> str:

@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from itertools import product
 from typing import NamedTuple
 
-from sgam.communication.addresses import CLOCK, role_of
+from sgam.communication.addresses import CLOCK, OUTSIDER, role_of
 from sgam.communication.envelope import Envelope, ProtocolError
+from sgam.communication.roster import SHARED
 from sgam.communication.tables import Flow, tables
 from sgam.communication.trace import from_line
-from sgam.information.negotiation import Fallback, Proposal, SetPoint, Uncontrolled
+from sgam.information.negotiation import Fallback, NotUnderstood, Proposal, SetPoint, Uncontrolled
 
 MOST_FINDINGS_KEPT = 20
 
@@ -61,16 +61,19 @@ class _Checker:
         self.result = Conformance()
         self.seen: set[tuple[str, str, str]] = set()  # row, sender, recipient
         self.open: dict[str, _Question] = {}
-        self.basis: _Basis | None = None
+        self.bases: dict[str, _Basis] = {}  # by controller
+        self.is_disturbed = False
         self.latest: datetime | None = None
 
     def read(self, number: int, line: str) -> None:
         try:
-            message = from_line(line)
+            message, fate = from_line(line)
             flow = tables().flow_of(message)
             self.result.counts[flow.id] += 1
             self.seen.add((flow.id, message.sender, message.recipient))
-            self._follow_conversation(number, message, flow)
+            self.is_disturbed |= fate in ("lost", "late") and message.recipient != OUTSIDER
+            if not (flow.answer and fate in ("lost", "late")):  # or no answer is owed
+                self._follow_conversation(number, message, flow)
             self._check_sender_and_time(message)
             self._check_basis(message)
         except ProtocolError as error:
@@ -81,20 +84,28 @@ class _Checker:
             if not (cut_short and message.time == self.latest):
                 what = f"{message.performative} {message.body.type}"
                 self._fault(line, f"{message.recipient} never answers {message.sender}'s {what}")
-        if not cut_short:  # or a required flow may simply not have been due yet
+        # A required flow may not have been due yet, or what it follows from was lost.
+        if not (cut_short or self.is_disturbed):
             self._check_required()
 
     def _check_required(self) -> None:
+        """Each device, or else each of a site's own agents, must have had each of its rows."""
         traced = {agent for _, *pair in self.seen for agent in pair}
-        present = {actor.role for actor in tables().actors if not actor.many}
-        present |= traced if self.launched is None else self.launched
+        present = set(traced if self.launched is None else self.launched)
+        single = {actor.role for actor in tables().actors if not actor.many}
+        present |= single - set(map(role_of, present))
+        had = {(row, sender, role_of(recipient)) for row, sender, recipient in self.seen}
+        had |= {(row, role_of(sender), recipient) for row, sender, recipient in self.seen}
         for flow in (flow for flow in tables().flows if flow.required):
-            senders = sorted(each for each in present if role_of(each) in flow.senders)
-            recipients = sorted(each for each in present if role_of(each) in flow.recipients)
-            for sender, recipient in product(senders, recipients):
-                if (flow.id, sender, recipient) not in self.seen:
-                    missing = f"{sender} never sends {flow.type} to {recipient}"
-                    self._fault(None, f"row {flow.id} is required, but {missing}")
+            for first, second in flow.pairs:
+                by_recipient = first in SHARED or second not in single
+                for agent in sorted(
+                    a for a in present if role_of(a) == (first, second)[by_recipient]
+                ):
+                    sender, recipient = (first, agent) if by_recipient else (agent, second)
+                    if (flow.id, sender, recipient) not in had:
+                        missing = f"{sender} never sends {flow.type} to {recipient}"
+                        self._fault(None, f"row {flow.id} is required, but {missing}")
 
     def _fault(self, line: int | None, text: str) -> None:
         self.result.faults += 1
@@ -106,7 +117,11 @@ class _Checker:
         if before and message.time < before:
             raise ProtocolError("its time is before that of the line above")
         for agent in (message.sender, message.recipient):
-            if self.launched is not None and agent != CLOCK and agent not in self.launched:
+            if (
+                self.launched is not None
+                and agent not in (CLOCK, OUTSIDER)
+                and agent not in self.launched
+            ):
                 raise ProtocolError(f"{agent} is no agent of this run")
 
     def _follow_conversation(self, number: int, message: Envelope, flow: Flow) -> None:
@@ -114,6 +129,10 @@ class _Checker:
             if message.id in self.open:
                 raise ProtocolError(f"the id {message.id} is that of an open question")
             self.open[message.id] = _Question(number, message, flow)
+        elif isinstance(message.body, NotUnderstood):  # it may be about anything at all
+            asked = self.open.get(message.in_reply_to or "")
+            if asked and asked.message.recipient == message.sender:
+                del self.open[asked.message.id]
         elif message.in_reply_to or message.performative != "inform":
             self._close(message)
 
@@ -132,12 +151,14 @@ class _Checker:
         if isinstance(question.body, Proposal) and answer.performative == "accept-proposal":
             span = question.body.span
             end = span.start + span.slots * timedelta(minutes=span.step_minutes)
-            self.basis = _Basis(question.id, span.start, end, is_fallback=False)
+            self.bases[question.sender] = _Basis(question.id, span.start, end, is_fallback=False)
 
     def _check_basis(self, message: Envelope) -> None:
-        body, basis = message.body, self.basis
+        body, basis = message.body, self.bases.get(message.sender)
         if isinstance(body, Fallback | Uncontrolled):
-            self.basis = _Basis(message.id, message.time, body.until, isinstance(body, Fallback))
+            self.bases[message.sender] = _Basis(
+                message.id, message.time, body.until, isinstance(body, Fallback)
+            )
         elif isinstance(body, SetPoint):
             if not (basis and basis.id == body.basis):
                 raise ProtocolError("a set-point with no accepted proposal or declared fallback")

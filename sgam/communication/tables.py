@@ -11,6 +11,7 @@ from sgam.communication.addresses import role_of
 from sgam.communication.envelope import Envelope, ProtocolError
 from sgam.shipped import CONFIG
 
+ANY = "any"  # in a row, in place of roles
 LAYERS = ("business", "function", "information", "communication", "component")
 
 
@@ -87,6 +88,7 @@ class Tables(_Row):
         """The row that allows this message."""
         sender, recipient = role_of(message.sender), role_of(message.recipient)
         flow = self._flows_by_key.get((sender, recipient, message.body.type))
+        flow = flow or self._flows_by_key.get((ANY, ANY, message.body.type))
         if flow is None:
             raise ProtocolError(f"no row allows {message.body.type} from {sender} to {recipient}")
         if message.performative not in flow.performatives:

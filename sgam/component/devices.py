@@ -14,6 +14,7 @@ class Pv:
     id: str
     phase: Wiring
     available_kw: Floats
+    rating_kva: float = 0.0  # of its inverter; 0 if that gives no reactive power
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +99,9 @@ class Storage:
 
 @dataclass(frozen=True, kw_only=True)
 class Battery(Storage):
+    phase: Wiring
     final_kwh: float
+    rating_kva: float = 0.0
 
 
 class Trip(NamedTuple):

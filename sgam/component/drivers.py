@@ -70,6 +70,18 @@ class SimulatedStorage:
         self.power_kw = 0.0
         self.phase = WIRINGS[wirings_for(storage.phase)[0]]
         self.plugged_in = isinstance(storage, Battery)
+        self._own_kw: float | None = None
+
+    @property
+    def bound_phase(self) -> Wiring | None:
+        return None if self._allowed == "auto" or self._allowed == "switching" else self._allowed
+
+    def insist_on(self, power_kw: float | None) -> None:
+        """A fault: it draws this whatever it is told. None ends that."""
+        self._own_kw = power_kw
+        if power_kw is not None:
+            power_kw = self._clipped(power_kw)
+            self.power_kw = power_kw if power_kw >= self._storage.least_charge_kw else 0.0
 
     @property
     def soc(self) -> float:
@@ -89,6 +101,8 @@ class SimulatedStorage:
         self.power_kw = self._clipped(self.power_kw)
 
     def command(self, power_kw: float, phase: Wiring) -> str | None:
+        if self._own_kw is not None:
+            return None
         refusal = self._refusal(power_kw, phase) if power_kw else None
         self.power_kw = 0.0 if refusal else self._clipped(power_kw)
         if self.power_kw:

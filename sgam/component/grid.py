@@ -1,6 +1,6 @@
 """The connection's limits, and how far a flow is from each."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,20 @@ import numpy as np
 from sgam.component.quantities import PHASES, SHARES, TOLERANCE_KW, Floats, UnbalanceScope
 
 LIMIT_KEYS = ("phase_limit_kw", "import_limit_kw", "export_limit_kw", "unbalance_limit_kw")
+# Those that only the DSO sets, with the shape of one slot's value.
+DSO_KEYS = {"phase_import_limit_kw": (3,), "phase_export_limit_kw": (3,), "devices_limit_kw": ()}
+_LEAST_DIMMED_KW = 4.2
+_SIMULTANEITY = (0.8, 0.75, 0.7, 0.65, 0.6, 0.55, 0.5, 0.45)  # from two devices on
+
+
+def dimmed_kw(devices: int) -> float:
+    """What so many devices behind an energy manager may still draw under §14a EnWG."""
+    factor = _SIMULTANEITY[min(max(devices - 2, 0), len(_SIMULTANEITY) - 1)]
+    return _LEAST_DIMMED_KW * (1 + (devices - 1) * factor)
+
+
+def _no_limit() -> Floats:
+    return np.array(np.inf)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,15 +33,29 @@ class GridLimits:
     export_limit_kw: Floats
     unbalance_limit_kw: Floats
     unbalance_scope: UnbalanceScope
+    # On each phase, in one direction. Negative where the flow must go the other way.
+    phase_import_limit_kw: Floats = field(default_factory=_no_limit)
+    phase_export_limit_kw: Floats = field(default_factory=_no_limit)
+    devices_limit_kw: Floats = field(default_factory=_no_limit)  # on their net sum
+
+    def __post_init__(self) -> None:
+        for key, shape in DSO_KEYS.items():
+            shape = (*shape, len(self.import_limit_kw))
+            object.__setattr__(self, key, np.broadcast_to(getattr(self, key), shape))
+
+    def _each(self) -> dict[str, Floats]:
+        return {key: getattr(self, key) for key in (*LIMIT_KEYS, *DSO_KEYS)}
+
+    def within(self, other: "GridLimits") -> "GridLimits":
+        tighter = {key: np.minimum(kw, getattr(other, key)) for key, kw in self._each().items()}
+        return replace(self, **tighter)
 
     def window(self, first: int, slots: int) -> "GridLimits":
         part = slice(first, first + slots)
-        return replace(self, **{key: getattr(self, key)[..., part] for key in LIMIT_KEYS})
+        return replace(self, **{key: kw[..., part] for key, kw in self._each().items()})  # type: ignore[arg-type]
 
     def lifted(self) -> "GridLimits":
-        return replace(
-            self, **{key: np.full_like(getattr(self, key), np.inf) for key in LIMIT_KEYS}
-        )
+        return replace(self, **{key: np.full_like(kw, np.inf) for key, kw in self._each().items()})  # type: ignore[arg-type]
 
 
 class Breach(NamedTuple):
@@ -48,8 +76,16 @@ class Connection:
         # The part of the household's load that counts towards unbalance.
         self.counted_kw = household_kw * (limits.unbalance_scope == "connection")
         total_kw = household_kw.sum(axis=0)
-        self.phase_limit_kw = np.maximum(limits.phase_limit_kw, np.abs(household_kw))
-        self.import_limit_kw = np.maximum(limits.import_limit_kw, total_kw)
+        either_way_kw = np.maximum(limits.phase_limit_kw, np.abs(household_kw))
+        self.phase_in_kw = np.minimum(
+            either_way_kw, np.maximum(limits.phase_import_limit_kw, household_kw)
+        )
+        self.phase_out_kw = np.minimum(
+            either_way_kw, np.maximum(limits.phase_export_limit_kw, -household_kw)
+        )
+        self._dimmed_kw = total_kw + limits.devices_limit_kw
+        self._undimmed_kw = np.maximum(limits.import_limit_kw, total_kw)
+        self.import_limit_kw = np.minimum(self._undimmed_kw, self._dimmed_kw)
         self.export_limit_kw = np.maximum(limits.export_limit_kw, -total_kw)
         self.unbalance_limit_kw = np.maximum(
             limits.unbalance_limit_kw, np.ptp(self.counted_kw, axis=0)
@@ -63,12 +99,17 @@ class Connection:
         spread_kw: Floats = np.ptp(self.counted_kw + devices_kw, axis=0)
         return spread_kw
 
+    def phase_excess_kw(self, devices_kw: Floats) -> Floats:
+        flow_kw = self.household_kw + devices_kw
+        return np.maximum(flow_kw - self.phase_in_kw, -flow_kw - self.phase_out_kw)
+
     def breaches(self, devices_kw: Floats) -> list[Breach]:
         net_kw = self.net_kw(devices_kw)
-        on_phase_kw = np.abs(self.household_kw + devices_kw) - self.phase_limit_kw
+        on_phase_kw = self.phase_excess_kw(devices_kw)
         excesses: list[tuple[str, str | None, Floats]] = [
             *(("phase_limit_kw", *pair) for pair in zip(PHASES, on_phase_kw, strict=True)),
-            ("import_limit_kw", None, net_kw - self.import_limit_kw),
+            ("import_limit_kw", None, net_kw - self._undimmed_kw),
+            ("dimming", None, net_kw - self._dimmed_kw),
             ("export_limit_kw", None, -net_kw - self.export_limit_kw),
             ("unbalance_limit_kw", None, self.unbalance_kw(devices_kw) - self.unbalance_limit_kw),
         ]
@@ -85,9 +126,10 @@ class Connection:
         flow_kw = sign * (self.household_kw + devices_kw)
         counted_kw = sign * (self.counted_kw + devices_kw)
         total = "import_limit_kw" if sign > 0 else "export_limit_kw"
+        on_phase_kw = self.phase_in_kw if sign > 0 else self.phase_out_kw
         lead_kw = -np.inf if used.all() else counted_kw[wiring] - counted_kw[~used].min(axis=0)
         return {
-            "phase_limit_kw": (self.phase_limit_kw - flow_kw)[used].min(axis=0) / share.max(),
+            "phase_limit_kw": (on_phase_kw - flow_kw)[used].min(axis=0) / share.max(),
             total: getattr(self, total) - flow_kw.sum(axis=0),
             "unbalance_limit_kw": self.unbalance_limit_kw - lead_kw,
         }

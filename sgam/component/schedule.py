@@ -1,7 +1,8 @@
 """Each device's power and wiring in each slot."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 
@@ -15,6 +16,7 @@ class Schedule:
     slots: int
     power_kw: dict[str, Floats]
     wiring: dict[str, Ints]  # indices into WIRINGS; of no meaning where the power is 0
+    reactive_kvar: dict[str, Floats] = field(default_factory=dict)  # drawn; 0 if left out
 
     @classmethod
     def idle(cls, site: Site) -> "Schedule":
@@ -26,6 +28,10 @@ class Schedule:
             {device.id: np.full(slots, wirings_for(device.phase)[0]) for device in site.devices},
         )
 
+    @classmethod
+    def joined(cls, parts: Iterable["Schedule"]) -> "Schedule":
+        return reduce(cls.with_part, parts)
+
     def powers_kw(self, devices: Sequence[Device]) -> Floats:
         """A row for each of these devices."""
         return np.array([self.power_kw[each.id] for each in devices]).reshape(-1, self.slots)
@@ -36,14 +42,36 @@ class Schedule:
 
     def with_part(self, part: "Schedule") -> "Schedule":
         """This schedule, with some devices' replaced."""
-        return Schedule(self.slots, self.power_kw | part.power_kw, self.wiring | part.wiring)
+        return Schedule(
+            self.slots,
+            self.power_kw | part.power_kw,
+            self.wiring | part.wiring,
+            self.reactive_kvar | part.reactive_kvar,
+        )
+
+    def of(self, site: Site) -> "Schedule":
+        """The part that is one site's."""
+        ids = [device.id for device in site.devices]
+        return Schedule(
+            self.slots,
+            {i: self.power_kw[i] for i in ids},
+            {i: self.wiring[i] for i in ids},
+            {i: self.reactive_kvar[i] for i in ids if i in self.reactive_kvar},
+        )
 
     def devices_kw(self) -> Floats:
         """The devices' summed power on each phase."""
-        total_kw = np.zeros((3, self.slots))
-        for device_id, power_kw in self.power_kw.items():
-            total_kw += SHARES[:, self.wiring[device_id]] * power_kw
-        return total_kw
+        return self._by_phase(self.power_kw)
+
+    def devices_kvar(self) -> Floats:
+        return self._by_phase(self.reactive_kvar)
+
+    def _by_phase(self, powers: dict[str, Floats]) -> Floats:
+        total = np.zeros((3, self.slots))
+        for device_id, power in powers.items():
+            used = np.flatnonzero(power)
+            total[:, used] += SHARES[:, self.wiring[device_id][used]] * power[used]
+        return total
 
     def active_slots(self, device_id: str) -> Ints:
         return np.flatnonzero(np.abs(self.power_kw[device_id]) > IDLE_KW)

@@ -29,6 +29,12 @@ class Site:
         return self.batteries + self.cars
 
     @property
+    def inverters(self) -> list[Pv | Battery]:
+        """Those that can give reactive power."""
+        devices: list[Pv | Battery] = [*self.pv, *self.batteries]
+        return [each for each in devices if each.rating_kva]
+
+    @property
     def devices(self) -> tuple[Device, ...]:
         return self.sources + self.storages
 

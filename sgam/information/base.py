@@ -45,7 +45,7 @@ class Measurement(Part):
     ) -> Self:
         voltage_v = voltage_v or (NOMINAL_V, NOMINAL_V, NOMINAL_V)
         reactive_kvar = np.zeros(3) if reactive_kvar is None else reactive_kvar
-        current_a = 1000 * np.hypot(active_kw, reactive_kvar) / np.array(voltage_v)
+        current_a = 1000 * np.hypot(active_kw, reactive_kvar) / np.maximum(voltage_v, 1)
         return cls(
             voltage_v=voltage_v,
             current_a=per_phase(current_a.round(3)),

@@ -31,6 +31,12 @@ class ChargingWish(Payload):
     delay_cost_per_hour: NotNegative
 
 
+class OfferQuery(Payload):
+    """Asks for an offer or a wish that the controller has not got, or has lost."""
+
+    type = "offer_query"
+
+
 class _StorageOffer(Payload):
     capacity_kwh: Annotated[float, Field(gt=0)]
     soc: Fraction
@@ -55,14 +61,21 @@ class BatteryOffer(_StorageOffer):
     type = "battery_offer"
     phase: Wiring
     final_soc: Fraction
+    rating_kva: NotNegative | None = None
 
     @classmethod
     def of(cls, battery: Battery) -> Self:
-        return cls(**cls._fields_of(battery), final_soc=battery.final_kwh / battery.capacity_kwh)
+        final_soc, rating_kva = battery.final_kwh / battery.capacity_kwh, battery.rating_kva or None
+        return cls(**cls._fields_of(battery), final_soc=final_soc, rating_kva=rating_kva)
 
     def battery(self, device_id: str) -> Battery:
         final_kwh = self.final_soc * self.capacity_kwh
-        return Battery(id=device_id, **self._storage_fields(), final_kwh=final_kwh)
+        return Battery(
+            id=device_id,
+            **self._storage_fields(),
+            final_kwh=final_kwh,
+            rating_kva=self.rating_kva or 0.0,
+        )
 
 
 class ChargeCurve(Part):

@@ -4,8 +4,18 @@ from typing import Literal, Self
 
 from pydantic import AwareDatetime, model_validator
 
-from sgam.component.quantities import Wiring
-from sgam.information.base import NotNegative, Part, Payload, PhaseSeries, SeriesPayload
+from sgam.component.quantities import Floats, Wiring
+from sgam.component.schedule import Schedule
+from sgam.component.site import Site
+from sgam.information.base import (
+    NotNegative,
+    Part,
+    Payload,
+    PhaseSeries,
+    SeriesPayload,
+    Span,
+    phase_series,
+)
 from sgam.information.outlook import GridConstraints
 
 Action = Literal["charge", "discharge", "idle"]
@@ -18,6 +28,19 @@ class Proposal(SeriesPayload):
     reason: str  # why the controller planned
     devices_kw: PhaseSeries
     household_kw: PhaseSeries
+    spare_kvar: PhaseSeries | None = None  # the reactive power that it could give or draw
+
+    @classmethod
+    def of(
+        cls, span: Span, reason: str, site: Site, schedule: Schedule, spare_kvar: Floats
+    ) -> Self:
+        return cls(
+            span=span,
+            reason=reason,
+            devices_kw=phase_series(schedule.devices_kw()),
+            household_kw=phase_series(site.household_kw),
+            spare_kvar=phase_series(spare_kvar) if spare_kvar.any() else None,
+        )
 
 
 class BreachReport(Part):
@@ -35,6 +58,19 @@ class Verdict(Payload):
     type = "verdict"
     breaches: list[BreachReport]
     constraints: GridConstraints
+
+
+class GridState(Payload):
+    """Sent in each slot where limits can change unannounced, so that its absence tells too."""
+
+    type = "grid_state"
+    revision: int  # rises when the site's limits have changed
+    was_safe: bool  # the last reading of the slot before showed no breach
+
+
+class NotUnderstood(Payload):
+    type = "not_understood"
+    reason: str
 
 
 class Fallback(Payload):
@@ -95,6 +131,7 @@ class DelayAnswer(Payload):
 class CutOrder(Payload):
     type = "cut_order"
     breaches: list[BreachReport]
+    constraints: GridConstraints | None = None  # for the present slot
 
 
 class CutAnswer(Payload):

@@ -6,12 +6,13 @@ import numpy as np
 from pydantic import AwareDatetime
 
 from sgam.business.tariff import WHOLE_SCENARIO, DemandCharge, Tariff
-from sgam.component.electrics import NOMINAL_V, VOLTAGE_BAND_V
-from sgam.component.grid import LIMIT_KEYS, GridLimits
+from sgam.component.electrics import NOMINAL_V
+from sgam.component.grid import DSO_KEYS, LIMIT_KEYS, GridLimits
 from sgam.component.quantities import Floats, UnbalanceScope
 from sgam.information.base import NotNegative, Part, Payload, PhaseSeries, SeriesPayload, Span
 
 Limit = list[NotNegative | None]  # None: no limit in that slot
+OneWay = list[float | None]
 _RATES = ("self_consumption_per_kwh", "socket_cost_per_hour", "valley_weight")
 
 
@@ -96,7 +97,7 @@ class Forecast(SeriesPayload):
 
 
 class GridConstraints(SeriesPayload):
-    """The limits in kW are what binds. `phase_limit_a` is the same limit at 230 V."""
+    """The limits in kW are what binds. `phase_limit_a` is `phase_limit_kw` at 230 V."""
 
     type = "grid_constraints"
     voltage_band_v: tuple[float, float]
@@ -106,25 +107,50 @@ class GridConstraints(SeriesPayload):
     export_limit_kw: Limit
     unbalance_limit_kw: Limit
     unbalance_scope: UnbalanceScope
+    phase_import_limit_kw: tuple[OneWay, OneWay, OneWay] | None = None
+    phase_export_limit_kw: tuple[OneWay, OneWay, OneWay] | None = None
+    devices_limit_kw: Limit | None = None
+    incentive_per_kwh: list[float] | None = None
+    reactive_kvar: PhaseSeries | None = None  # that the site is to draw
 
     @classmethod
-    def of(cls, span: Span, limits: GridLimits) -> Self:
+    def of(
+        cls,
+        span: Span,
+        limits: GridLimits,
+        voltage_band_v: tuple[float, float],
+        incentive_per_kwh: Floats,
+        reactive_kvar: Floats | None,
+    ) -> Self:
         def listed(values: Floats) -> object:
             return np.where(np.isinf(values), np.array(None), values.round(6)).tolist()
 
+        used = [key for key in DSO_KEYS if np.isfinite(getattr(limits, key)).any()]
+        asked = {"incentive_per_kwh": incentive_per_kwh, "reactive_kvar": reactive_kvar}
         return cls.model_validate(
             {
                 "span": span,
-                "voltage_band_v": VOLTAGE_BAND_V,
+                "voltage_band_v": voltage_band_v,
                 "phase_limit_a": listed((1000 * limits.phase_limit_kw / NOMINAL_V).round(2)),
                 "unbalance_scope": limits.unbalance_scope,
-                **{key: listed(getattr(limits, key)) for key in LIMIT_KEYS},
+                **{key: listed(getattr(limits, key)) for key in (*LIMIT_KEYS, *used)},
+                **{
+                    key: listed(each)
+                    for key, each in asked.items()
+                    if each is not None and each.any()
+                },
             }
         )
 
     def limits(self) -> GridLimits:
         series = {
             key: np.nan_to_num(np.array(getattr(self, key), dtype=float), nan=np.inf)
-            for key in LIMIT_KEYS
+            for key in (*LIMIT_KEYS, *DSO_KEYS)
         }
         return GridLimits(**series, unbalance_scope=self.unbalance_scope)
+
+    def incentive(self) -> Floats:
+        return np.array(self.incentive_per_kwh or [0.0] * self.span.slots)
+
+    def asked_kvar(self) -> Floats:
+        return np.array(self.reactive_kvar or np.zeros((3, self.span.slots)))

@@ -29,6 +29,7 @@ class PvStatus(Payload):
     measured: Measurement
     phase: Wiring
     available_kw: NotNegative
+    rating_kva: NotNegative | None = None
 
 
 class GeneratorStatus(Payload):
@@ -64,3 +65,8 @@ class EvStatus(StorageStatus):
 
     type = "ev_status"
     plugged_in: bool
+    phase: Wiring | None = None  # once a free car is bound to one
+
+
+class StatusQuery(Payload):
+    type = "status_query"

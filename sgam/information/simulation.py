@@ -15,7 +15,9 @@ class Tick(Payload):
     type = "tick"
     stage: Stage
     voltage_v: PerPhase | None = None  # as it last settled
-    devices_kw: PerPhase | None = None  # for the meter
+    devices_kw: PerPhase | None = None  # for the meter, as are the next two
+    active_kw: PerPhase | None = None
+    reactive_kvar: PerPhase | None = None
     plugged_in: bool | None = None  # for a device
     reports_from: list[str] | None = None  # a sender for each message to wait for first
 
@@ -25,12 +27,15 @@ class Draw(Payload):
     active_kw: float
     phase: Wiring
     soc: Fraction | None = None  # at the slot's end, if this power holds
+    reactive_kvar: float | None = None
 
 
 class Done(Payload):
     type = "done"
     voltage_v: PerPhase | None = None  # from the meter
     cut_ordered: bool | None = None  # from the DSO
+    active_kw: PerPhase | None = None  # from the household, as is the next
+    reactive_kvar: PerPhase | None = None
 
 
 class LongerStay(Payload):

@@ -12,12 +12,13 @@ from pathlib import Path
 from types import TracebackType
 from typing import IO, Any, NamedTuple, Self
 
+from sgam.communication.disturbance import Fate
 from sgam.communication.envelope import Envelope
 from sgam.communication.trace import to_line
 from sgam.component.quantities import Wiring
 from sgam.errors import InputError
 from sgam.scenario.loading import Scenario
-from sgam.scenario.resolved import resolved_yaml
+from sgam.scenario.resolved import FEEDER_FILE, resolved_yaml
 from sgam.scenario.text import read_text
 
 FOLDER_VERSION = 1
@@ -33,6 +34,7 @@ class Row(NamedTuple):
     phase: Wiring
     power_kw: float
     soc: float | None
+    reactive_kvar: float
 
 
 def refuse_to_overwrite(path: Path, *, force: bool, files: Iterable[str] = _FILES) -> None:
@@ -116,8 +118,8 @@ class RunFolder:
             self._summary["steps_done"] = self.steps_done
             self._write_summary()
 
-    def write_message(self, message: Envelope) -> None:
-        self._file(TRACE).write(to_line(message))
+    def write_message(self, message: Envelope, fate: Fate | None = None) -> None:
+        self._file(TRACE).write(to_line(message, fate))
         self.messages += 1
 
     def write_step(self, time: datetime, rows: Iterable[Row]) -> None:
@@ -128,6 +130,7 @@ class RunFolder:
                 row.phase,
                 f"{round(row.power_kw, 6) + 0.0:.6f}",
                 "" if row.soc is None else f"{abs(row.soc):.4f}",
+                f"{round(row.reactive_kvar, 4) + 0.0:g}",
             )
             for row in rows
         )
@@ -150,6 +153,8 @@ class RunFolder:
             (self.path / name).unlink(missing_ok=True)
         print("time", *Row._fields, sep=",", file=self._create(SCHEDULE), flush=True)
         (self.path / SCENARIO).write_text(resolved_yaml(self._scenario), encoding="utf-8")
+        if self._scenario.feeder_json:
+            (self.path / FEEDER_FILE).write_text(self._scenario.feeder_json, encoding="utf-8")
         self._write_summary()
 
     def _create(self, name: str) -> IO[str]:

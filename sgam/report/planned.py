@@ -2,14 +2,16 @@
 
 import time
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from sgam.component.schedule import Schedule
 from sgam.function.planning.optimal.bounds import lower_bound
-from sgam.function.planning.problem import Deadline, Options, Problem, Strategy
+from sgam.function.planning.problem import Deadline, Options, Strategy
 from sgam.function.planning.scoring import relative_gap
 from sgam.report import summary
+from sgam.report.all_sites import plan_all, problems_of
 from sgam.report.folder import RunFolder
 from sgam.report.rows import rows_by_slot
 from sgam.scenario.loading import Scenario
@@ -24,10 +26,11 @@ class Planned:
 
     def write(self, out: Path | None, *, force: bool) -> tuple[Path, dict[str, Any]]:
         """Returns the folder and its summary."""
-        site = self.scenario.site
+        scenario = self.scenario
+        by_site = zip(*(rows_by_slot(site, self.schedule) for site in scenario.sites), strict=True)
         with RunFolder(out, self.scenario, self.heading, force=force) as folder:
-            for slot, rows in enumerate(rows_by_slot(site, self.schedule)):
-                folder.write_step(site.timeline.time(slot), rows)
+            for slot, rows in enumerate(by_site):
+                folder.write_step(scenario.timeline.time(slot), chain(*rows))
             finished = folder.finish(self.results)
         return folder.path, finished
 
@@ -36,12 +39,16 @@ def make_plan(
     scenario: Scenario, name: str, strategy: Strategy, options: Options, bound: float | None = None
 ) -> Planned:
     """`bound` is one that is known for this scenario already."""
-    problem, deadline = Problem(scenario.site, scenario.tariff), Deadline(options.time_limit_s)
+    deadline = Deadline(options.time_limit_s)
     began = time.perf_counter()
-    plan = strategy(problem, options)
+    plan = plan_all(scenario, strategy, options)
     solve_seconds = round(time.perf_counter() - began, 3)
     bounds = [each for each in (bound, plan.lower_bound) if each is not None]
-    bound = max(bounds) if bounds else lower_bound(problem, deadline)
+    bound = (
+        max(bounds)
+        if bounds
+        else sum(lower_bound(each, deadline) for each in problems_of(scenario))
+    )
     results = summary.results(scenario, plan.schedule)
     bound = min(round(bound, 4), results["objective"])
     results |= {

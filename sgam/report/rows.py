@@ -23,7 +23,10 @@ def rows_by_slot(site: Site, schedule: Schedule) -> Iterator[list[Row]]:
         phase = WIRINGS[schedule.wiring[device.id][slot]]
         if not power_kw and usual_phase[device.id]:
             phase = usual_phase[device.id][0]
-        return Row(device.id, phase, power_kw, soc[device.id][slot] if device.id in soc else None)
+        kvar = schedule.reactive_kvar[device.id][slot] if device.id in schedule.reactive_kvar else 0
+        return Row(
+            device.id, phase, power_kw, soc[device.id][slot] if device.id in soc else None, kvar
+        )
 
     for slot in range(schedule.slots):
         yield [

@@ -1,14 +1,18 @@
 """The figures of summary.json."""
 
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import asdict
 from typing import Any
 
 from sgam.business.evaluation import CarOutcome, Evaluation, evaluate
+from sgam.business.grid_figures import flows_of, grid_breaches, grid_figures
 from sgam.business.obstacles import obstacles
 from sgam.component.schedule import Schedule
 from sgam.component.timeline import Timeline
-from sgam.function.planning.dispatch.queue import Queue
-from sgam.function.planning.problem import Options, Problem
+from sgam.function.planning.problem import Options
+from sgam.function.planning.strategies.queues import immediate
+from sgam.report.all_sites import plan_all
 from sgam.scenario.loading import Scenario
 
 
@@ -25,34 +29,63 @@ def heading(scenario: Scenario, command: str, strategy: str, options: Options) -
 
 
 def results(scenario: Scenario, schedule: Schedule) -> dict[str, Any]:
-    site, tariff = scenario.site, scenario.tariff
-    evaluation = evaluate(site, tariff, schedule)
-    in_the_way = obstacles(site, tariff, schedule, evaluation)
-    on_arrival = Queue(Problem(site, tariff)).run()
-    return {
-        **_figures(evaluation),
-        "cars": [
-            _car(each, site.timeline, in_the_way.get(each.car.id, [])) for each in evaluation.cars
-        ],
-        "on_arrival": _figures(evaluate(site, tariff, on_arrival)),
-    }
+    evaluations = _evaluations(scenario, schedule)
+    # Room that seems unused may have been held back by what the limits in kW do not show.
+    unseen = "faults" if scenario.faults else "feeder" if scenario.feeder.binds else "strategy"
+    cars = []
+    for member, evaluation in zip(scenario.members, evaluations, strict=True):
+        in_the_way = obstacles(member.site, member.tariff, schedule.of(member.site), evaluation)
+        for outcome in evaluation.cars:
+            keys = [unseen if k == "strategy" else k for k in in_the_way.get(outcome.car.id, [])]
+            of_site = {"site": member.id} if member.id else {}
+            cars.append(_car(outcome, scenario.timeline, keys) | of_site)
+    on_arrival = plan_all(scenario, immediate, Options()).schedule
+    figures = _whole(scenario, schedule, evaluations) | {"cars": cars}
+    figures["on_arrival"] = _whole(scenario, on_arrival, _evaluations(scenario, on_arrival))
+    if scenario.spec.sites:
+        pairs = zip(scenario.members, evaluations, strict=True)
+        figures["sites"] = [{"id": member.id} | _figures([each]) for member, each in pairs]
+    return figures
+
+
+def _evaluations(scenario: Scenario, schedule: Schedule) -> list[Evaluation]:
+    return [evaluate(each.site, each.tariff, schedule.of(each.site)) for each in scenario.members]
 
 
 def _tidy(value: float) -> float:
     return round(value, 4) + 0.0
 
 
-def _figures(evaluation: Evaluation) -> dict[str, Any]:
+def _whole(scenario: Scenario, schedule: Schedule, evaluations: list[Evaluation]) -> dict[str, Any]:
+    feeder, flows = scenario.feeder, flows_of(scenario.sites, schedule)
+    breaches = grid_breaches(feeder, flows) if feeder.binds else {}
+    figures = _figures(evaluations, set().union(*breaches.values()))
+    figures["peak_kw"] = _tidy(
+        float((flows.household_kw + flows.devices_kw).sum(axis=(1, 2)).max())
+    )
+    figures["broken_rules"] += [
+        f"{key} is passed at {scenario.timeline.time(min(slots)).isoformat(timespec='minutes')}"
+        for key, slots in breaches.items()
+    ]
+    return figures | {"grid": grid_figures(feeder, flows)}
+
+
+def _figures(evaluations: list[Evaluation], breached: Collection[int] = ()) -> dict[str, Any]:
+    costs = [asdict(each.costs) for each in evaluations]
+    cars = [outcome for each in evaluations for outcome in each.cars]
+    slots = sorted({*breached}.union(*(each.breached_slots for each in evaluations)))
+    in_a_row = Counter(slot - number for number, slot in enumerate(slots))
     return {
-        "objective": _tidy(evaluation.costs.objective),
-        "costs": {part: _tidy(cost) for part, cost in asdict(evaluation.costs).items()},
-        "shortfall_kwh": _tidy(evaluation.shortfall_kwh),
-        "peak_kw": _tidy(evaluation.peak_kw),
-        "unbalance_kw": _tidy(evaluation.unbalance_kw),
-        "delay_minutes": _tidy(60 * sum(each.delay_hours for each in evaluation.cars)),
-        "waiting_minutes": _tidy(60 * sum(each.waiting_hours for each in evaluation.cars)),
-        "breached_slots": evaluation.breached_slots,
-        "broken_rules": evaluation.broken,
+        "objective": _tidy(sum(each.costs.objective for each in evaluations)),
+        "costs": {part: _tidy(sum(each[part] for each in costs)) for part in costs[0]},
+        "shortfall_kwh": _tidy(sum(each.shortfall_kwh for each in cars)),
+        "peak_kw": _tidy(max(each.peak_kw for each in evaluations)),
+        "unbalance_kw": _tidy(max(each.unbalance_kw for each in evaluations)),
+        "delay_minutes": _tidy(60 * sum(each.delay_hours for each in cars)),
+        "waiting_minutes": _tidy(60 * sum(each.waiting_hours for each in cars)),
+        "breached_slots": len(slots),
+        "longest_breach_slots": max(in_a_row.values(), default=0),
+        "broken_rules": [rule for each in evaluations for rule in each.broken],
     }
 
 

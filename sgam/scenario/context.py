@@ -1,23 +1,27 @@
 """What the parts of the loader share: the file, its timeline, and what has been found so far."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from sgam.component.quantities import Floats
+from sgam.component.quantities import PHASES, Floats
 from sgam.component.timeline import Timeline
 from sgam.errors import InputError
 from sgam.scenario.calendar import Calendar
 from sgam.scenario.document import Document, Key
-from sgam.scenario.fields import Series
+from sgam.scenario.fields import Load, LoadSpec, Series
 from sgam.scenario.files.reader import Quantity
 from sgam.scenario.limits import MAX_SLOTS
 from sgam.scenario.series import on_slots
 from sgam.scenario.spec import ScenarioSpec
 from sgam.scenario.validation import refusal
+
+
+def spread_kw(total_kw: Floats, shares: Sequence[float]) -> Floats:
+    return np.outer(np.divide(shares, sum(shares)), total_kw).round(9)
 
 
 class Context:
@@ -39,7 +43,7 @@ class Context:
 
     def stop_at_problems(self) -> None:
         if self.problems:
-            raise refusal(self.problems)
+            raise refusal(list(dict.fromkeys(self.problems)))
 
     @contextmanager
     def at(self, key: Key) -> Iterator[None]:
@@ -55,6 +59,11 @@ class Context:
             if note:
                 self.note(key, note)
         return values
+
+    def load_kw(self, key: Key, load: Load, shares: Sequence[float] = (1, 1, 1)) -> Floats:
+        if isinstance(load, LoadSpec):
+            return np.array([self.series((*key, p), getattr(load, p), "load") for p in PHASES])
+        return spread_kw(self.series(key, load, "load"), shares)
 
     def _timeline(self) -> Timeline:
         hours, minutes = self.spec.hours, self.spec.step_minutes

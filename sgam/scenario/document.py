@@ -37,10 +37,18 @@ for _tag, _pattern, _first in (
     )
 
 
+def name_of(key: Key) -> str:
+    return "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in key).lstrip(".")
+
+
 class Document:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        text, self.encoding = decode(path, read_bytes(path, MAX_SCENARIO_MB))
+    @classmethod
+    def read(cls, path: Path) -> "Document":
+        return cls(path, *decode(path, read_bytes(path, MAX_SCENARIO_MB)))
+
+    def __init__(self, path: Path, text: str, encoding: str = "utf-8") -> None:
+        """Files that the text names lie beside `path`."""
+        self.path, self.encoding = path, encoding
         loader = _Loader(text)
         try:
             self._check_size(text)
@@ -67,7 +75,7 @@ class Document:
             elif isinstance(node, yaml.SequenceNode) and isinstance(part, int):
                 node = node.value[part]
                 line = node.start_mark.line
-        name = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in key).lstrip(".")
+        name = name_of(key)
         return f"{self.path}:{line + 1}: {f'{name}: ' if name else ''}{text}"
 
     def _check_size(self, text: str) -> None:

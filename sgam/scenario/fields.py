@@ -284,3 +284,22 @@ Series = Annotated[
     Discriminator(_series_form),
     BeforeValidator(_plain_series),
 ]
+
+
+class LoadSpec(Section):
+    L1: Series = 0
+    L2: Series = 0
+    L3: Series = 0
+
+
+def _load_form(value: Any) -> str:
+    forms = ["hourly", "periods", "file"]
+    by_phase = isinstance(value, dict) and not any(suggestion(str(key), forms) for key in value)
+    return "<phases>" if by_phase or isinstance(value, LoadSpec) else "<one>"
+
+
+Load = Annotated[
+    Annotated[LoadSpec, Tag("<phases>")] | Annotated[Series, Tag("<one>")],
+    Discriminator(_load_form),
+]
+PowerFactor = Annotated[Fraction, Field(ge=0.5)]

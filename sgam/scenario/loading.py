@@ -1,24 +1,25 @@
-"""From a scenario's path or name to the site and tariff it describes."""
+"""From a scenario's path or name to the sites, the grid and the faults it describes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
-import numpy as np
-
 from sgam.business.tariff import Tariff
-from sgam.component.devices import Battery, Generator, Pv
-from sgam.component.grid import LIMIT_KEYS, GridLimits
-from sgam.component.quantities import PHASES, Floats
+from sgam.communication.roster import SHARED, roster
+from sgam.component.faults import Fault, FaultKind
+from sgam.component.feeder.flow import Feeder
 from sgam.component.site import Site
+from sgam.component.timeline import Timeline
 from sgam.errors import InputError
-from sgam.scenario.cars.spec import EvSpec
-from sgam.scenario.cars.stays import Stated, car_of, stated_stays, storage_keys
+from sgam.function.grid.operator import GridOperator
 from sgam.scenario.context import Context
-from sgam.scenario.document import Document, Key
-from sgam.scenario.fields import FileSeries, suggestion
-from sgam.scenario.limits import MAX_DEVICE_SLOTS
-from sgam.scenario.models import clear_sky_kw, standard_load_kw
-from sgam.scenario.spec import BatterySpec, Load, LoadSpec, PvSpec, ScenarioSpec
+from sgam.scenario.document import Document, Key, name_of
+from sgam.scenario.feeders import feeder_of
+from sgam.scenario.fields import suggestion
+from sgam.scenario.happenings import faults_of
+from sgam.scenario.sites import Member, member_of
+from sgam.scenario.spec import ScenarioSpec
 from sgam.scenario.text import LAST_RESORT
 from sgam.scenario.validation import validate
 from sgam.shipped import shipped_scenarios
@@ -28,17 +29,34 @@ from sgam.shipped import shipped_scenarios
 class Scenario:
     name: str
     spec: ScenarioSpec
-    site: Site
-    tariff: Tariff
-    stays: tuple[Stated, ...]  # in the order of site.cars
-    day_ahead_per_kwh: dict[str, Floats]  # of `buy` and `sell`, the part that is published daily
-    household_forecast_kw: Floats | None
-    pv_forecasts_kw: dict[str, Floats]
+    timeline: Timeline
+    members: Sequence[Member]
+    feeder: Feeder
+    feeder_json: str | None  # the text of its file
+    faults: Sequence[Fault]
+    agents: dict[str, str | None]  # each address, with its site's id; None for the shared ones
     notes: list[str]  # how files were read, and what is allowed but may not be meant
 
     @property
-    def evs(self) -> list[EvSpec]:
-        return [stay.ev for stay in self.stays]
+    def site(self) -> Site:
+        """The first, which is mostly the only one."""
+        return self.members[0].site
+
+    @property
+    def tariff(self) -> Tariff:
+        return self.members[0].tariff
+
+    def solver_fault_at(self, time: datetime) -> FaultKind | None:
+        now = (each.kind for each in self.faults if self.timeline.slot_at(time) in each.slots)
+        return next((kind for kind in now if kind.startswith("solver")), None)
+
+    def grid_operator(self, *, foresight: bool) -> GridOperator:
+        terms = [member.terms for member in self.members]
+        return GridOperator(self.timeline, terms, self.feeder, foresight=foresight)
+
+    @property
+    def sites(self) -> list[Site]:
+        return [member.site for member in self.members]
 
 
 def find_scenario(path_or_name: str) -> Path:
@@ -52,148 +70,47 @@ def find_scenario(path_or_name: str) -> Path:
 
 
 def load_scenario(path_or_name: str | Path) -> Scenario:
-    document = Document(find_scenario(str(path_or_name)))
+    return scenario_of(Document.read(find_scenario(str(path_or_name))))
+
+
+def scenario_of(document: Document) -> Scenario:
     spec = validate(document)
     context = Context(document, spec)
     if document.encoding == LAST_RESORT:
         context.note([], "is not UTF-8, and was read as Windows-1252. Check its names.")
-    stays = stated_stays(context)
-    _check_devices(context, stays)
-    site = Site(
-        timeline=context.timeline,
-        limits=_limits(context),
-        household_kw=_household_kw(context),
-        pv=tuple(_pv(context, index, pv) for index, pv in enumerate(spec.pv)),
-        generators=tuple(Generator(**each.model_dump()) for each in spec.generators),
-        batteries=tuple(_battery(battery) for battery in spec.batteries),
-        cars=tuple(car_of(context, stay) for stay in stays),
-        sockets=spec.sockets,
-    )
-    tariff, day_ahead_per_kwh = _tariff(context)
-    forecast = spec.household.forecast_kw
-    household_forecast_kw = None if forecast is None else _load_kw(context, "forecast_kw", forecast)
-    pv_forecasts_kw = {
-        pv.id: context.series(("pv", index, "forecast_kw"), pv.forecast_kw, "pv")
-        for index, pv in enumerate(spec.pv)
-        if pv.forecast_kw is not None
-    }
+    members = [member_of(context, ("sites", n), each.id, each) for n, each in enumerate(spec.sites)]
+    members = members or [member_of(context, (), "", spec)]
+    _check_ids(context, members)
+    agents: dict[str, str | None] = dict.fromkeys(SHARED)
+    agents |= {agent: each.id for each in members for agent in roster(each.site, each.id)}
+    faults = faults_of(context, list(agents), [car for each in members for car in each.site.cars])
+    feeder, feeder_json = feeder_of(context, members)
     context.stop_at_problems()
     return Scenario(
         name=spec.name or document.path.stem,
         spec=spec,
-        site=site,
-        tariff=tariff,
-        stays=tuple(stays),
-        day_ahead_per_kwh=day_ahead_per_kwh,
-        household_forecast_kw=household_forecast_kw,
-        pv_forecasts_kw=pv_forecasts_kw,
+        timeline=context.timeline,
+        members=members,
+        feeder=feeder,
+        feeder_json=feeder_json,
+        faults=faults,
+        agents=agents,
         notes=list(dict.fromkeys(context.notes)),
     )
 
 
-def _check_devices(context: Context, stays: list[Stated]) -> None:
-    devices: list[tuple[Key, str]] = [
-        ((section, index), device.id)
-        for section in ("pv", "generators", "batteries")
-        for index, device in enumerate(getattr(context.spec, section))
-    ]
-    devices += [(stay.key, stay.ev.id) for stay in stays]
+def _check_ids(context: Context, members: Sequence[Member]) -> None:
+    devices: list[tuple[Key, str]] = []
+    for member in members:
+        for section in ("pv", "generators", "batteries"):
+            entries = enumerate(getattr(member.spec, section))
+            devices += [((*member.key, section, index), device.id) for index, device in entries]
+        devices += [(stay.key, stay.ev.id) for stay in member.stays]
     seen: dict[str, Key] = {}
     for key, device_id in devices:
         if (first := seen.setdefault(device_id, key)) != key:
             context.refuse(
                 (*key, "id"),
-                f"duplicate id: `{device_id}` is {first[0]}[{first[-1]}] already. "
+                f"duplicate id: `{device_id}` is {name_of(first)} already. "
                 "Give each device its own, and each log or random fleet its own `defaults.id`.",
             )
-    if len(devices) * context.timeline.slots > MAX_DEVICE_SLOTS:
-        context.refuse(
-            ["hours"],
-            f"{context.timeline.slots:,} slots for {len(devices):,} devices and stays is more than "
-            f"{MAX_DEVICE_SLOTS:,} powers. Shorten it, or raise `step_minutes`.",
-        )
-        context.stop_at_problems()
-
-
-def _limits(context: Context) -> GridLimits:
-    grid = context.spec.grid
-    limits = {key: context.series(("grid", key), getattr(grid, key), "limit") for key in LIMIT_KEYS}
-    limits["phase_limit_kw"] = np.tile(limits["phase_limit_kw"], (3, 1))
-    return GridLimits(**limits, unbalance_scope=grid.unbalance_scope)
-
-
-def _household_kw(context: Context) -> Floats:
-    household = context.spec.household
-    if household.yearly_kwh is None:
-        return _load_kw(context, "load_kw", household.load_kw)
-    return _spread(context, standard_load_kw(household.yearly_kwh, context.timeline))
-
-
-def _load_kw(context: Context, name: str, load: Load) -> Floats:
-    key = ("household", name)
-    if isinstance(load, LoadSpec):
-        return np.array([context.series((*key, p), getattr(load, p), "load") for p in PHASES])
-    return _spread(context, context.series(key, load, "load"))
-
-
-def _spread(context: Context, total_kw: Floats) -> Floats:
-    shares = np.array(context.spec.household.phase_shares)
-    return np.outer(shares / shares.sum(), total_kw).round(9)
-
-
-def _pv(context: Context, index: int, pv: PvSpec) -> Pv:
-    key, location = ("pv", index), context.spec.location
-    available_kw: Floats = np.zeros(context.timeline.slots)
-    if pv.power_kw is not None:
-        available_kw = context.series((*key, "power_kw"), pv.power_kw, "pv")
-    elif location is None:
-        context.refuse(
-            (*key, "peak_kw"), "needs `location: {latitude: ..., longitude: ...}`. Add it."
-        )
-    elif (share := context.series((*key, "clear_sky_share"), pv.clear_sky_share, "pv")).max() > 1:
-        context.refuse((*key, "clear_sky_share"), "is above 1. Write 0.6 for 60 %.")
-    else:
-        available_kw = share * clear_sky_kw(pv, location, context.timeline)
-    return Pv(id=pv.id, phase=pv.phase, available_kw=available_kw)
-
-
-def _battery(spec: BatterySpec) -> Battery:
-    return Battery(
-        **storage_keys(spec),
-        phase=spec.phase,
-        max_discharge_kw=spec.max_discharge_kw,
-        final_kwh=(spec.soc if spec.final_soc is None else spec.final_soc) * spec.capacity_kwh,
-    )
-
-
-def _tariff(context: Context) -> tuple[Tariff, dict[str, Floats]]:
-    spec = context.spec.tariff
-    prices = {
-        key: context.series(("tariff", key), getattr(spec, key), "price") for key in ("buy", "sell")
-    }
-    prices["buy"] = prices["buy"] * (1 + spec.vat)
-    added_per_kwh = context.series(("tariff", "surcharge_per_kwh"), spec.surcharge_per_kwh, "price")
-    if spec.peak_days:
-        surcharge_per_kwh = context.calendar.surcharge_per_kwh(spec.peak_days)
-        added_per_kwh = added_per_kwh + surcharge_per_kwh
-        if not surcharge_per_kwh.any():
-            context.note(("tariff", "peak_days"), "adds nothing to any slot of the scenario.")
-    charges = spec.demand_charge if isinstance(spec.demand_charge, list) else [spec.demand_charge]
-    tariff = Tariff(
-        buy_per_kwh=prices["buy"] + added_per_kwh * (1 + spec.vat),
-        sell_per_kwh=prices["sell"],
-        demand_charges=tuple(context.calendar.demand_charges(charges)),
-        self_consumption_per_kwh=spec.self_consumption_per_kwh,
-        socket_cost_per_hour=spec.socket_cost_per_hour,
-        valley_weight=spec.valley_weight,
-    )
-    day_ahead = {
-        key: values
-        for key, values in prices.items()
-        if (
-            isinstance(getattr(spec, key), list | FileSeries)
-            if spec.day_ahead is None
-            else key in spec.day_ahead
-        )
-    }
-    return tariff, day_ahead

@@ -9,36 +9,36 @@ from sgam.component.devices import Pv
 from sgam.component.grid import LIMIT_KEYS
 from sgam.component.quantities import PHASES, Floats
 from sgam.scenario.cars.spec import TravellerSpec
+from sgam.scenario.fields import Section
 from sgam.scenario.loading import Scenario
+from sgam.scenario.sites import Member
+from sgam.scenario.spec import SiteKeys, TariffSpec
 
+FEEDER_FILE = "feeder.resolved.json"  # a feeder's own file is copied, to lie beside the scenario
 _Dumper: Any = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+Keys = dict[str, Any]
 
 
 def resolved_yaml(scenario: Scenario) -> str:
-    site, tariff = scenario.site, scenario.tariff
-    spec = scenario.spec.model_copy(update={"name": scenario.name, "evs": []})
-    data = spec.model_dump(exclude_none=True, warnings=False)  # the series are replaced below
-    data["start"] = site.timeline.time(0).isoformat()
-    data["grid"] |= {
-        key: _inline(np.atleast_2d(getattr(site.limits, key))[0]) for key in LIMIT_KEYS
-    }
-    for key in ("peak_days", "surcharge_per_kwh", "vat", "day_ahead"):  # in `buy`, or set below
-        data["tariff"].pop(key, None)
-    data["tariff"] |= {"buy": _inline(tariff.buy_per_kwh), "sell": _inline(tariff.sell_per_kwh)}
-    data["tariff"]["day_ahead"] = list(scenario.day_ahead_per_kwh)
-    loads_kw = {"load_kw": site.household_kw, "forecast_kw": scenario.household_forecast_kw}
-    data["household"] = {"power_factor": spec.household.power_factor} | {
-        key: dict(zip(PHASES, map(_inline, load_kw), strict=True))
-        for key, load_kw in loads_kw.items()
-        if load_kw is not None
-    }
-    data["pv"] = [_pv(pv, scenario.pv_forecasts_kw.get(pv.id)) for pv in site.pv]
-    # A car with trips stays one entry, since its stays depend on each other.
-    entries = (s.entry if isinstance(s.entry, TravellerSpec) else s.ev for s in scenario.stays)
-    data["evs"] = [
-        each.model_dump(mode="json", exclude_none=True, warnings=False)
-        for each in {each.id: each for each in entries}.values()
-    ]
+    spec = scenario.spec
+    data: Keys = {"version": spec.version, "name": scenario.name}
+    data |= _keys(spec, "sites", "feeder", "dso_events", "faults", *SiteKeys.model_fields)
+    data["start"] = scenario.timeline.time(0).isoformat()
+    sites = [_site(member, member.spec.tariff or spec.tariff) for member in scenario.members]
+    if spec.sites:
+        data["tariff"] = {"buy": 0}  # each site has its own
+        data["sites"] = [{"id": a.id} | b for a, b in zip(spec.sites, sites, strict=True)]
+    else:
+        data |= sites[0]
+    if spec.feeder:
+        own = ("lines", "transformer_kva", "source_v") if spec.feeder.file else ()
+        data["feeder"] = _keys(spec.feeder, *own) | ({"file": FEEDER_FILE} if own else {})
+        for index, customer in enumerate(data["feeder"]["customers"]):
+            assert scenario.feeder.customers_kva is not None
+            customer["load_kw"] = _by_phase(scenario.feeder.customers_kva[:, index].real.T)
+    for key in ("dso_events", "faults"):
+        if entries := getattr(spec, key):
+            data[key] = [_keys(each) for each in entries]
     text: str = yaml.dump(
         data,
         Dumper=_Dumper,
@@ -55,6 +55,40 @@ def _inline(values: Floats) -> float | list[float]:
     return listed[0] if (values == values[0]).all() else listed
 
 
-def _pv(pv: Pv, forecast_kw: Floats | None) -> dict[str, Any]:
-    entry = {"id": pv.id, "phase": pv.phase, "power_kw": _inline(pv.available_kw)}
+def _keys(section: Section, *left_out: str) -> Keys:
+    return section.model_dump(mode="json", exclude_none=True, exclude=set(left_out), warnings=False)
+
+
+def _by_phase(load_kw: Floats) -> Keys:
+    return dict(zip(PHASES, map(_inline, load_kw), strict=True))
+
+
+def _site(member: Member, stated: TariffSpec) -> Keys:
+    site, tariff, spec = member.site, member.market_tariff, member.spec
+    limits = {key: _inline(np.atleast_2d(getattr(site.limits, key))[0]) for key in LIMIT_KEYS}
+    loads_kw = {"load_kw": site.household_kw, "forecast_kw": member.household_forecast_kw}
+    # A car with trips stays one entry, since its stays depend on each other.
+    entries = (s.entry if isinstance(s.entry, TravellerSpec) else s.ev for s in member.stays)
+    in_buy = ("peak_days", "surcharge_per_kwh", "vat")
+    return {
+        "grid": limits | _keys(spec.grid, *LIMIT_KEYS),
+        "tariff": {
+            "buy": _inline(tariff.buy_per_kwh.round(12)),
+            "sell": _inline(tariff.sell_per_kwh),
+        }
+        | _keys(stated, "buy", "sell", "day_ahead", *in_buy)
+        | {"day_ahead": list(member.day_ahead_per_kwh)},
+        "household": {"power_factor": spec.household.power_factor}
+        | {key: _by_phase(kw) for key, kw in loads_kw.items() if kw is not None},
+        "pv": [_pv(pv, member.pv_forecasts_kw.get(pv.id)) for pv in site.pv],
+        "generators": [_keys(each) for each in spec.generators],
+        "batteries": [_keys(each) for each in spec.batteries],
+        **({} if spec.sockets is None else {"sockets": spec.sockets}),
+        "evs": [_keys(each) for each in {each.id: each for each in entries}.values()],
+    }
+
+
+def _pv(pv: Pv, forecast_kw: Floats | None) -> Keys:
+    entry: Keys = {"id": pv.id, "phase": pv.phase, "power_kw": _inline(pv.available_kw)}
+    entry |= {"rating_kva": pv.rating_kva} if pv.rating_kva else {}
     return entry if forecast_kw is None else entry | {"forecast_kw": _inline(forecast_kw)}

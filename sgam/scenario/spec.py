@@ -8,6 +8,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
 from sgam.component.quantities import UnbalanceScope, Wiring
 from sgam.scenario.cars.spec import EvEntries, StorageSpec
+from sgam.scenario.feeder_spec import DsoEventSpec, FaultSpec, FeederSpec
 from sgam.scenario.fields import (
     Count,
     Date,
@@ -16,16 +17,18 @@ from sgam.scenario.fields import (
     HourWindow,
     Id,
     KeyProblem,
+    Load,
+    LoadSpec,
     NotNegative,
     Number,
     Positive,
+    PowerFactor,
     Section,
     Series,
     Text,
     Time,
     Window,
     Zone,
-    suggestion,
 )
 
 SCENARIO_VERSION = 1
@@ -42,6 +45,10 @@ class GridSpec(Section):
     """On the highest phase minus the lowest. `.inf` turns it off."""
     unbalance_scope: UnbalanceScope = "devices"
     """`devices` counts cars, batteries and PV; `connection` adds the household."""
+    fuse_a: Positive | None = None
+    """On the current in each phase."""
+    node: Id | None = None
+    """Where on the `feeder` the site is."""
 
 
 class DemandChargeSpec(Window):
@@ -88,24 +95,6 @@ class TariffSpec(Section):
     """The price of the squared import, for a kW² and an hour. It flattens the load."""
 
 
-class LoadSpec(Section):
-    L1: Series = 0
-    L2: Series = 0
-    L3: Series = 0
-
-
-def _load_form(value: Any) -> str:
-    forms = ["hourly", "periods", "file"]
-    by_phase = isinstance(value, dict) and not any(suggestion(str(key), forms) for key in value)
-    return "<phases>" if by_phase or isinstance(value, LoadSpec) else "<one>"
-
-
-Load = Annotated[
-    Annotated[LoadSpec, Tag("<phases>")] | Annotated[Series, Tag("<one>")],
-    Discriminator(_load_form),
-]
-
-
 class HouseholdSpec(Section):
     load_kw: Load = LoadSpec()
     """The load that cannot be controlled: a series for each phase, or one for all three."""
@@ -115,8 +104,8 @@ class HouseholdSpec(Section):
     """How one load for all three is spread over L1, L2 and L3."""
     forecast_kw: Load | None = None
     """What the forecast agent is to say, in place of its own forecast."""
-    power_factor: Annotated[Fraction, Field(ge=0.5)] = 0.95
-    """Inductive. Gives the reactive power and current in readings; limits are in kW."""
+    power_factor: PowerFactor = 0.95
+    """Inductive. Gives its reactive power, and so the current and the voltage."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -138,6 +127,8 @@ class PvSpec(Section):
     phase: Wiring = "three_phase"
     power_kw: Series | None = None
     """The available power, as a positive number. It may be curtailed."""
+    rating_kva: Positive | None = None
+    """Of its inverter. With it, the array gives reactive power when the DSO asks."""
     peak_kw: Positive | None = None
     """In place of `power_kw`: the array's kWp, from which its power is modelled."""
     tilt_deg: Annotated[NotNegative, Field(le=90)] = 30
@@ -178,6 +169,8 @@ class GeneratorSpec(Section):
 class BatterySpec(StorageSpec):
     phase: Wiring = "three_phase"
     max_discharge_kw: NotNegative
+    rating_kva: Positive | None = None
+    """Of its inverter. With it, the battery gives reactive power when the DSO asks."""
     final_soc: Fraction | None = None
     """The least SoC at the scenario's end. Its `soc` if absent."""
 
@@ -199,7 +192,25 @@ def _readable_version(value: Any) -> Any:
     return SCENARIO_VERSION
 
 
-class ScenarioSpec(Section):
+class SiteKeys(Section):
+    grid: GridSpec = GridSpec()
+    tariff: TariffSpec | None = None
+    household: HouseholdSpec = HouseholdSpec()
+    pv: list[PvSpec] = []
+    generators: list[GeneratorSpec] = []
+    batteries: list[BatterySpec] = []
+    sockets: Count | None = None
+    """How many cars can have power at once. One for every car if absent."""
+    evs: EvEntries = []
+
+
+class SiteSpec(SiteKeys):
+    """One of several. Without a `tariff` of its own, it has the scenario's."""
+
+    id: Id
+
+
+class ScenarioSpec(SiteKeys):
     """A site, its tariff and its cars. Power in kW, energy in kWh, prices per kWh."""
 
     version: Annotated[Literal[1], BeforeValidator(_readable_version)] = 1
@@ -215,15 +226,21 @@ class ScenarioSpec(Section):
     step_minutes: Positive = 15
     location: LocationSpec | None = None
     """Needed for a modelled PV array."""
-    grid: GridSpec = GridSpec()
     tariff: TariffSpec
-    household: HouseholdSpec = HouseholdSpec()
-    pv: list[PvSpec] = []
-    generators: list[GeneratorSpec] = []
-    batteries: list[BatterySpec] = []
-    sockets: Count | None = None
-    """How many cars can have power at once. One for every car if absent."""
-    evs: EvEntries = []
+    feeder: FeederSpec | None = None
+    sites: list[SiteSpec] = []
+    """Several sites, each with its own controller, in place of the one."""
+    dso_events: list[DsoEventSpec] = []
+    faults: list[FaultSpec] = []
+
+    @model_validator(mode="after")
+    def _one_site_or_several(self) -> Self:
+        for key in sorted(set(SiteKeys.model_fields) - {"tariff"} if self.sites else ()):
+            if key in self.model_fields_set:
+                raise KeyProblem(key, "stands beside `sites`. Move it into a site.")
+        if len({site.id for site in self.sites}) < len(self.sites):
+            raise KeyProblem("sites", "two have the same id. Give each its own.")
+        return self
 
 
 class _EditorSchema(GenerateJsonSchema):

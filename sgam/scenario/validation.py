@@ -47,7 +47,7 @@ def _without_empty_sections(data: Any) -> Any:
     """A section whose entries are all commented out is the same as none."""
     if not isinstance(data, dict):
         return data
-    optional = ("grid", "household", "pv", "generators", "batteries", "evs")
+    optional = ("grid", "household", "pv", "generators", "batteries", "evs", "dso_events", "faults")
     return {key: value for key, value in data.items() if value is not None or key not in optional}
 
 

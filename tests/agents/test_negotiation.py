@@ -4,12 +4,12 @@ import threading
 
 import pytest
 from pytest import approx
+from sgam.function.grid_operator import GridOperator
 
 from agents.cli.trace import check
 from sgam.component.drivers import SimulatedStorage
 from sgam.errors import SgamError, SolverError
 from sgam.function.control.planner import Planner
-from sgam.function.grid_operator import GridOperator
 from sgam.information.negotiation import BreachReport
 from tests.helpers import Results, battery, car, site
 

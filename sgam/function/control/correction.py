@@ -1,6 +1,5 @@
 """One slot's set-points: the plan, corrected against the meter so that every rule holds."""
 
-from collections.abc import Collection
 from dataclasses import replace
 
 import cvxpy as cp
@@ -14,10 +13,13 @@ from sgam.component.schedule import Schedule
 from sgam.component.site import Site
 from sgam.component.timeline import Stay
 from sgam.errors import SolverError
+from sgam.function.control.caution import cautious
 from sgam.function.control.course import Course
+from sgam.function.control.inverters import with_reactive_power
 from sgam.function.control.knowledge import Knowledge
+from sgam.function.control.orders import Orders
 from sgam.function.planning.model import objective
-from sgam.function.planning.model.layout import Layout
+from sgam.function.planning.model.layout import Layout, Others
 from sgam.function.planning.model.solving import search
 from sgam.function.planning.model.variables import Form, Variables
 from sgam.function.planning.problem import DEFAULT_TIME_LIMIT_S, Deadline, Options, Problem
@@ -32,54 +34,66 @@ _RUNNING_BLOCK = 50.0
 _BATTERY_FLOOR = 1e4
 
 
-def set_points(
-    knowledge: Knowledge, course: Course, refused: Collection[str], options: Options
-) -> Schedule:
+def set_points(knowledge: Knowledge, course: Course, orders: Orders, options: Options) -> Schedule:
     """A schedule of one slot. A device that it leaves out is to be idle."""
-    return _Correction(knowledge, course, refused).schedule(options)
+    correction = _Correction(knowledge, course, orders)
+    schedule = correction.schedule(options)
+    if orders.is_cautious:
+        schedule = cautious(correction.site, schedule, orders.rogues_kw)
+    return with_reactive_power(correction.site, schedule, course.asked_kvar[:, [correction.step]])
 
 
 class _Correction:
-    def __init__(self, knowledge: Knowledge, course: Course, refused: Collection[str]) -> None:
-        self.course, self.hours = course, course.hours
+    def __init__(self, knowledge: Knowledge, course: Course, orders: Orders) -> None:
+        self.course, self.hours, self.orders = course, course.hours, orders
         self.step = step = knowledge.slot - course.first_slot
         planned, tariff = course.problem.site, course.problem.tariff
         self.planned_kw = {i: float(kw[step]) for i, kw in course.schedule.power_kw.items()}
+        ready = knowledge.statuses.keys() - orders.left_out - orders.rogue_kw.keys()
+        limits = planned.limits.window(step, 1)
         self.site = Site(
             timeline=planned.timeline.window(step, 1),
-            limits=planned.limits.window(step, 1),
+            limits=limits.within(orders.limits) if orders.limits else limits,
             household_kw=knowledge.household_kw[:, None],
             pv=tuple(
                 replace(pv, available_kw=np.array([knowledge.pv[pv.id].available_kw]))
                 for pv in planned.pv
-                if pv.id not in refused
+                if pv.id in ready
             ),
-            generators=tuple(each for each in planned.generators if each.id not in refused),
+            generators=tuple(each for each in planned.generators if each.id in ready),
             batteries=tuple(
                 self._battery_now(battery, knowledge.batteries[battery.id])
                 for battery in planned.batteries
-                if battery.id not in refused
+                if battery.id in ready
             ),
-            # A car that the plan has idle stays so: that keeps sockets, blocks and delays right.
             cars=tuple(
                 self._car_now(car, knowledge.cars[car.id])
                 for car in planned.cars
-                if self.planned_kw[car.id]
-                and car.id in knowledge.plugged_in
-                and car.id not in refused
+                if car.id in ready and car.id in knowledge.cars and self._may_run(car)
             ),
+            sockets=planned.sockets if orders.rogue_kw else None,
         )
-        self.paid_peak_kw = knowledge.with_peaks_paid(tariff).paid_peak_kw(course.net_kw)[step]
+        paid = knowledge.outlook.with_peaks_paid(tariff)
+        self.paid_peak_kw = paid.paid_peak_kw(course.net_kw)[step]
         errors_kw = [
             *(knowledge.household_kw - planned.household_kw[:, step]),
             *(knowledge.pv[pv.id].available_kw - pv.available_kw[step] for pv in planned.pv),
         ]
         self.as_forecast = max(map(abs, errors_kw)) < TOLERANCE_KW / 10
 
+    def _may_run(self, car: Car) -> bool:
+        """A car that the plan has idle stays so, which keeps sockets, blocks and delays right.
+
+        Only to offset one that disobeys may it start.
+        """
+        is_free = car.mode != "block" and self.step + 1 <= min(car.stay.due, car.stay.end)
+        return bool(self.planned_kw[car.id] or (self.orders.rogue_kw and is_free))
+
     def schedule(self, options: Options) -> Schedule:
         wanted = self._wanted()
         net_kw = self.site.connection.net_kw(wanted.devices_kw())[0]
-        if not broken_rules(self.site, wanted) and net_kw <= self.paid_peak_kw + TOLERANCE_KW:
+        is_valid = not (self.orders.rogue_kw or broken_rules(self.site, wanted))
+        if is_valid and net_kw <= self.paid_peak_kw + TOLERANCE_KW:
             return wanted
         return self._nearest_valid(wanted, options)
 
@@ -91,16 +105,17 @@ class _Correction:
 
     def _car_now(self, planned: Car, now: Car) -> Car:
         planned_kw = self.planned_kw[now.id]
+        planned_phase = WIRINGS[self.course.schedule.wiring[now.id][self.step]]
         car = replace(
             now,
-            phase=WIRINGS[self.course.schedule.wiring[now.id][self.step]],
+            phase=planned_phase if planned_kw and now.phase in ("auto", "switching") else now.phase,
             stay=Stay(0, 1, 1),
             target_kwh=planned.target_kwh,
             max_discharge_kw=max(0.0, -planned_kw),
         )
         return (
             car
-            if planned_kw > 0
+            if planned_kw >= 0
             else replace(car, max_charge_kw=0.0, min_charge_kw=0.0, taper=None)
         )
 
@@ -145,7 +160,7 @@ class _Correction:
     def _car_kw(self, car: Car) -> float:
         power_kw, path_kwh = self.planned_kw[car.id], self.course.stored_kwh[car.id]
         least_kw, most_kw = car.power_range_kw(car.stored_kwh, self.hours)
-        if power_kw < 0:
+        if power_kw <= 0:
             return max(power_kw, least_kw)
         owed_kwh = path_kwh[self.step] - car.stored_kwh
         price = self.course.problem.tariff.buy_per_kwh[self.step]
@@ -183,13 +198,18 @@ class _Correction:
             applies=np.array([True]),
         )
         tariff = Tariff.free(1, peak) if np.isfinite(self.paid_peak_kw) else Tariff.free(1)
+        orders = self.orders
+        drawing = sum(abs(kw.sum()) > IDLE_KW for kw in orders.rogue_kw.values())
+        others = Others(orders.rogues_kw, np.array([min(drawing, self.site.sockets or 0)]))
         found = search(
-            Layout(Problem(self.site, tariff), every_taper=True),
+            Layout(Problem(self.site, tariff), others=others, every_taper=True),
             Form.EXACT,
             Options(options.solver),
             Deadline(DEFAULT_TIME_LIMIT_S),
             terms=(distance, objective.demand, objective.reserves, _within_capacity),
         )
+        if found is None and orders.rogue_kw:
+            raise SolverError(f"{', '.join(orders.rogue_kw)} disobeys, and cannot be offset")
         if found is None:
             raise SolverError(f"The solver {options.solver} found no set-points.")
         return found.solution.schedule()

@@ -17,9 +17,13 @@ _CAR_AHEAD_KWH = 2.0
 
 
 class Course:
-    def __init__(self, first_slot: int, problem: Problem, schedule: Schedule, basis: str) -> None:
+    def __init__(
+        self, first_slot: int, problem: Problem, schedule: Schedule, basis: str, asked_kvar: Floats
+    ) -> None:
         self.first_slot, self.problem, self.schedule = first_slot, problem, schedule
         self.basis = basis  # the id of the proposal that the DSO accepted
+        self.asked_kvar = asked_kvar
+        self.is_void = False  # the DSO has since changed its limits
         site = problem.site
         self.hours = site.timeline.step_hours
         self.net_kw = site.connection.net_kw(schedule.devices_kw())
@@ -35,6 +39,9 @@ class Course:
         size_kw = float((np.abs(site.household_kw).sum(axis=0) + pv_kw).mean())
         self._allowed_drift_kwh = max(_LEAST_FORECAST_DRIFT_KWH, _FORECAST_DRIFT_HOURS * size_kw)
         self._drift_kwh = 0.0
+
+    def holds_in(self, slot: int) -> bool:
+        return not self.is_void and slot < self.first_slot + self.schedule.slots
 
     def carried_over(self, slot: int, site: Site) -> Schedule:
         """What is left of this plan at that slot, on another site's slots and devices."""
@@ -52,12 +59,15 @@ class Course:
         step, slots = knowledge.slot - self.first_slot, self.schedule.slots
         if self.first_slot + slots < knowledge.timeline.slots and step >= _HORIZON_USED * slots:
             return "the horizon has moved on"
+        planned = self.schedule.power_kw
+        if new := [i for i in knowledge.statuses if i not in planned and knowledge.is_built_in(i)]:
+            return f"{new[0]} has joined"
         pv_kw = sum(status.available_kw for status in knowledge.pv.values())
         surprise_kw = knowledge.household_kw.sum() - pv_kw - self._expected_kw[step]
         self._drift_kwh += surprise_kw * self.hours
         if abs(self._drift_kwh) > self._allowed_drift_kwh:
             return "load and PV have left their forecast"
-        for battery in knowledge.batteries.values():
+        for battery in (b for b in knowledge.batteries.values() if b.id in self.stored_kwh):
             drift_kwh = abs(battery.stored_kwh - self.stored_kwh[battery.id][step])
             if drift_kwh > _BATTERY_DRIFT_SOC * battery.capacity_kwh:
                 return f"{battery.id} has left its planned charge"

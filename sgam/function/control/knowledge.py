@@ -1,113 +1,162 @@
 """All that the controller knows: what messages told it, and what it has decided."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
+from typing import TypeVar
 
 import numpy as np
 
-from sgam.business.tariff import DemandCharge, Tariff
 from sgam.component.devices import Battery, Car, Generator, Pv
 from sgam.component.grid import GridLimits
 from sgam.component.quantities import IDLE_KW, WIRINGS, Floats
 from sgam.component.schedule import Schedule
 from sgam.component.site import Site
 from sgam.component.timeline import Stay, Timeline
+from sgam.function.control.outlook import Outlook
 from sgam.function.planning.problem import Problem
 from sgam.function.planning.reserves import battery_reserve, car_reserve
 from sgam.information.base import Payload
 from sgam.information.flexibility import BatteryOffer, ChargingWish, EvOffer
-from sgam.information.negotiation import DelayOffer
-from sgam.information.outlook import Forecast, PriceList
+from sgam.information.negotiation import DelayOffer, GridState
 from sgam.information.readings import (
     BatteryStatus,
     EvStatus,
     GeneratorStatus,
     MeterReading,
     PvStatus,
-    StorageStatus,
 )
 
 _HORIZON_HOURS = 36
 _LONGEST_HORIZON_HOURS = 7 * 24
-_MOST_HORIZON_SLOTS = 1500  # keeps every series message well inside a 256 KiB stanza
+_MOST_HORIZON_SLOTS = 1500
+Status = PvStatus | GeneratorStatus | BatteryStatus | EvStatus
+AnyDevice = TypeVar("AnyDevice", Pv, Generator, Battery, Car)
 
 
 class Knowledge:
     def __init__(self, timeline: Timeline, sockets: int | None, *, foresight: bool) -> None:
-        self.timeline, self._sockets, self._foresight = timeline, sockets, foresight
+        self.timeline, self.sockets, self._foresight = timeline, sockets, foresight
         self.slot = 0
         self.news: list[str] = []  # what has happened that the plan in force knows nothing of
+        self.outlook = Outlook(timeline)
         self.household_kw: Floats = np.zeros(3)
-        self._peaks_kw: dict[str, float] = {}  # so far, by the demand charge's name
-        self._charges: tuple[DemandCharge, ...] = ()  # of the latest price list
-        self._charges_from = 0
-        self._next_publication: datetime | None = None
         self.pv: dict[str, PvStatus] = {}
         self.generators: dict[str, Generator] = {}
         self.batteries: dict[str, Battery] = {}
         self.cars: dict[str, Car] = {}  # their stays count from the timeline's start
-        self.plugged_in: set[str] = set()
+        # Of this slot alone:
+        self.statuses: dict[str, Status] = {}
+        self.has_meter = False
+        self.grid_state: GridState | None = None
+
+        self._wishes: dict[str, ChargingWish] = {}
+        self._offers: dict[str, EvOffer] = {}
         self._departures: dict[str, datetime] = {}  # as agreed with each user
         self._last_active: dict[str, int] = {}
+        self._last_heard: dict[str, int] = {}
+        self._silent: set[str] = set()
 
-    def begin_slot(self, slot: int, reports: list[tuple[str, Payload]]) -> None:
-        """Take in one slot's reports, each with the id of the device it is about."""
-        self.slot = slot
-        if self._next_publication and self.timeline.time(slot) >= self._next_publication:
-            self.news.append("the market has published prices")
-            self._next_publication = None
-        wishes = {i: body for i, body in reports if isinstance(body, ChargingWish)}
-        self.household_kw = np.zeros(3)
+    def begin_slot(self, slot: int) -> None:
+        self.slot, self.statuses, self.has_meter, self.grid_state = slot, {}, False, None
+        if reason := self.outlook.news(slot):
+            self.news.append(reason)
+
+    def learn(self, reports: Iterable[tuple[str, Payload]]) -> None:
+        """Each report comes with the id of the device it is about. Any may be missing."""
         for device_id, body in reports:
-            if isinstance(body, MeterReading):
-                self.household_kw += body.measured.active_kw
-            elif isinstance(body, PvStatus | GeneratorStatus | StorageStatus):
-                self.household_kw -= body.measured.active_kw
-            self._learn(device_id, body, wishes)
+            self._note(device_id, body)
+        for car_id in [each for each in self._offers if each in self._wishes]:
+            offer, wish = self._offers.pop(car_id), self._wishes.pop(car_id)
+            known = self.cars.get(car_id)
+            car = offer.car(device_id=car_id, wish=wish, timeline=self.timeline)
+            self.cars[car_id] = replace(car, phase=known.phase) if known else car
+            self._departures[car_id] = wish.departure
+            self.news.append(f"{car_id} wants to charge")
+        for device_id, status in list(self.statuses.items()):
+            self._last_heard[device_id] = self.slot
+            self._apply(device_id, status)
 
-    def _learn(self, device_id: str, body: Payload, wishes: dict[str, ChargingWish]) -> None:
+    def _note(self, device_id: str, body: Payload) -> None:
         match body:
+            case MeterReading():
+                self.has_meter = True
+                self.household_kw = np.subtract(body.measured.active_kw, body.devices_kw).round(9)
+            case GridState():
+                self.grid_state = body
+            case ChargingWish():
+                self._wishes[device_id] = body
             case EvOffer():
-                wish = wishes[device_id]  # it comes in the same slot
-                self.cars[device_id] = body.car(device_id, wish, self.timeline)
-                self._departures[device_id] = wish.departure
-                self.news.append(f"{device_id} wants to charge")
+                self._offers[device_id] = body
             case BatteryOffer():
                 self.batteries[device_id] = body.battery(device_id)
-            case PvStatus():
-                self.pv[device_id] = body
-            case GeneratorStatus():
-                self.generators[device_id] = body.generator(device_id)
-            case BatteryStatus():
-                self.batteries[device_id] = self.batteries[device_id].at_soc(body.soc)
-            case EvStatus(plugged_in=True):
-                self.plugged_in.add(device_id)
-                self.cars[device_id] = self.cars[device_id].at_soc(body.soc)
-            case EvStatus():
-                self.plugged_in.discard(device_id)
-                del self.cars[device_id], self._departures[device_id]
-                self._last_active.pop(device_id, None)
+            case PvStatus() | GeneratorStatus() | BatteryStatus() | EvStatus():
+                self.statuses[device_id] = body
 
-    def commit(self, commanded: Schedule) -> None:
+    def _apply(self, device_id: str, status: Status) -> None:
+        match status:
+            case PvStatus():
+                self.pv[device_id] = status
+            case GeneratorStatus():
+                self.generators[device_id] = status.generator(device_id)
+            case BatteryStatus() if device_id in self.batteries:
+                self.batteries[device_id] = self.batteries[device_id].at_soc(status.soc)
+            case EvStatus(plugged_in=False):
+                if device_id in self.cars and self.cars[device_id].stay.due >= self.slot + 1:
+                    self.news.append(f"{device_id} has left early")
+                self._forget_car(device_id)
+            case EvStatus() if device_id in self.cars:
+                car = self.cars[device_id].at_soc(status.soc)
+                self.cars[device_id] = replace(car, phase=status.phase or car.phase)
+
+    def _forget_car(self, car_id: str) -> None:
+        for known in (
+            self.cars,
+            self.statuses,
+            self._departures,
+            self._last_active,
+            self._last_heard,
+        ):
+            known.pop(car_id, None)
+        self._silent.discard(car_id)
+
+    def is_built_in(self, device_id: str) -> bool:
+        return device_id in self.pv or device_id in self.generators or device_id in self.batteries
+
+    def undescribed(self) -> list[tuple[str, str]]:
+        """The role and id of each agent whose offer or wish is still needed."""
+        wanted = []
+        for device_id, status in self.statuses.items():
+            if isinstance(status, BatteryStatus) and device_id not in self.batteries:
+                wanted.append(("battery", device_id))
+            elif isinstance(status, EvStatus) and device_id not in self.cars:
+                wanted += [("ev", device_id)] * (device_id not in self._offers)
+                wanted += [("user", device_id)] * (device_id not in self._wishes)
+        return wanted
+
+    def take_stock(self) -> None:
+        """A device that has not been heard for two slots is planned without, until it is."""
+        for car_id, car in list(self.cars.items()):
+            if car.stay.end <= self.slot and car_id not in self.statuses:
+                self._forget_car(car_id)
+        due = [*self.pv, *self.generators, *self.batteries]
+        due += [car_id for car_id, car in self.cars.items() if car.stay.first <= self.slot]
+        silent = {each for each in due if self._last_heard.get(each, -2) < self.slot - 1}
+        self.news += [f"{each} is silent" for each in sorted(silent - self._silent)]
+        self.news += [f"{each} is back" for each in sorted(self._silent - silent)]
+        self._silent = silent
+
+    def commit(self, confirmed: Schedule) -> None:
         """Carry over what this slot decided: phases, running blocks and the peak."""
-        net_kw = float(self.household_kw.sum() + commanded.devices_kw().sum())
-        for charge in self._charges:
-            if charge.applies[self.slot - self._charges_from :][:1].any():
-                self._peaks_kw[charge.name] = max(self._peaks_kw.get(charge.name, 0.0), net_kw)
-        for car_id, power_kw in commanded.power_kw.items():
+        if self.has_meter:
+            net_kw = float(self.household_kw.sum() + confirmed.devices_kw().sum())
+            self.outlook.note_import(self.slot, net_kw)
+        for car_id, power_kw in confirmed.power_kw.items():
             if car_id in self.cars and abs(power_kw[0]) > IDLE_KW:
                 self._last_active[car_id] = self.slot
                 if self.cars[car_id].phase == "auto":
-                    phase = WIRINGS[commanded.wiring[car_id][0]]
+                    phase = WIRINGS[confirmed.wiring[car_id][0]]
                     self.cars[car_id] = replace(self.cars[car_id], phase=phase)
-
-    def with_peaks_paid(self, tariff: Tariff) -> Tariff:
-        """A peak that was reached already costs nothing more."""
-        charges = (
-            replace(each, above_kw=max(each.above_kw, self._peaks_kw.get(each.name, 0.0)))
-            for each in tariff.demand_charges
-        )
-        return replace(tariff, demand_charges=tuple(charges))
 
     def delays_to_offer(self, problem: Problem, schedule: Schedule) -> dict[str, DelayOffer]:
         """For each car that a plan keeps past the time agreed with its user."""
@@ -121,10 +170,11 @@ class Knowledge:
                     offers[car.id] = DelayOffer(departure=self.timeline.time(end), cost=cost)
         return offers
 
-    def settle_delay(self, car_id: str, departure: datetime, *, accepted: bool) -> None:
-        self._departures[car_id] = departure
-        if not accepted:
-            car = self.cars[car_id]
+    def settle_delay(self, car_id: str, accepted: datetime | None) -> None:
+        if accepted:
+            self._departures[car_id] = accepted
+        else:
+            car, departure = self.cars[car_id], self._departures[car_id]
             end = max(car.stay.first, min(car.stay.end, self.timeline.slot_at(departure)))
             self.cars[car_id] = replace(car, stay=car.stay._replace(end=end))
 
@@ -138,34 +188,35 @@ class Knowledge:
         )
         return self.timeline.window(self.slot, slots)
 
-    def problem(self, prices: PriceList, forecast: Forecast, limits: GridLimits) -> Problem:
+    def problem(self, limits: GridLimits, incentive_per_kwh: Floats | float = 0.0) -> Problem:
         """The horizon ahead. Its first slot is measured; the others are forecast."""
-        horizon = self.timeline.window(self.slot, prices.span.slots)
-        household_kw = np.array(forecast.household_kw)
-        household_kw[:, 0] = self.household_kw
-        pv = [
+        slots = len(limits.import_limit_kw)
+        pv = (
             Pv(
                 id=pv_id,
                 phase=status.phase,
-                available_kw=np.array([status.available_kw, *forecast.pv_available_kw[pv_id][1:]]),
+                available_kw=self.outlook.pv_kw(pv_id, status.available_kw, self.slot, slots),
+                rating_kva=status.rating_kva or 0.0,
             )
             for pv_id, status in self.pv.items()
-        ]
-        cars = (self._car_within(car, horizon.slots) for car in self.cars.values())
-        site = Site(
-            timeline=horizon,
-            limits=limits,
-            household_kw=household_kw,
-            pv=tuple(pv),
-            generators=tuple(self.generators.values()),
-            batteries=tuple(self.batteries.values()),
-            cars=tuple(car for car in cars if car),
-            sockets=self._sockets,
         )
-        tariff = self.with_peaks_paid(prices.tariff())
-        self._next_publication = prices.next_publication
-        self._charges, self._charges_from = tariff.demand_charges, self.slot
+        cars = (self._car_within(car, slots) for car in self.cars.values())
+        site = Site(
+            timeline=self.timeline.window(self.slot, slots),
+            limits=limits,
+            household_kw=self.outlook.household_kw(self.household_kw, self.slot, slots),
+            pv=self._audible(pv),
+            generators=self._audible(self.generators.values()),
+            batteries=self._audible(self.batteries.values()),
+            cars=self._audible(car for car in cars if car),
+            sockets=self.sockets,
+        )
+        tariff = self.outlook.tariff(self.slot, slots)
+        tariff = replace(tariff, buy_per_kwh=tariff.buy_per_kwh + incentive_per_kwh)
         return Problem(site if self._foresight else self._with_reserves(site), tariff)
+
+    def _audible(self, devices: Iterable[AnyDevice]) -> tuple[AnyDevice, ...]:
+        return tuple(each for each in devices if each.id not in self._silent)
 
     def _car_within(self, car: Car, slots: int) -> Car | None:
         last_active = self._last_active.get(car.id)

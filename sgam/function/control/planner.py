@@ -1,11 +1,17 @@
 """Planning as the controller does it."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 
+from sgam.component.faults import FaultKind
 from sgam.component.schedule import Schedule
+from sgam.errors import SolverError
 from sgam.function.planning.problem import Options, Problem, Strategy
+from sgam.function.planning.strategies.queues import least_laxity_first
 
 _GAP_ON_FORECASTS = 5e-3  # a forecast is off by far more
 _COST_OF_WAITING = 5e-4  # a kWh, over the whole horizon
@@ -13,21 +19,34 @@ _COST_OF_WAITING = 5e-4  # a kWh, over the whole horizon
 
 class Planner:
     def __init__(
-        self, strategy: Strategy, options: Options, *, foresight: bool, obeys: bool = True
+        self,
+        strategy: Strategy,
+        options: Options,
+        *,
+        foresight: bool,
+        obeys: bool = True,
+        fault_at: Callable[[datetime], FaultKind | None] = lambda _: None,
     ) -> None:
         """Unless it `obeys`, the controller follows its plans whatever the DSO says."""
         self._strategy, self.foresight, self.obeys = strategy, foresight, obeys
-        self.timed_out = False
+        self._fault_at, self.timed_out = fault_at, False
         on_forecasts = replace(options, gap=_GAP_ON_FORECASTS, exhaustive=False)
         self.options = options if foresight else on_forecasts
 
-    def schedule(self, problem: Problem) -> Schedule:
+    def schedule(self, problem: Problem) -> tuple[Schedule, str | None]:
+        """A valid schedule, and what went wrong on the way to it, if anything."""
         if not self.foresight:
             # At equal prices buy early and sell late: cars not yet known may need room and energy.
             tariff = problem.tariff
             tilt = np.linspace(0, _COST_OF_WAITING, len(tariff.buy_per_kwh))
             buy, sell = tariff.buy_per_kwh + tilt, tariff.sell_per_kwh + tilt
             problem = replace(problem, tariff=replace(tariff, buy_per_kwh=buy, sell_per_kwh=sell))
-        plan = self._strategy(problem, self.options)
-        self.timed_out |= plan.timed_out
-        return plan.schedule
+        fault, options = self._fault_at(problem.site.timeline.start), self.options
+        if fault == "solver_times_out":
+            options = replace(options, time_limit_s=0.0)
+        with suppress(SolverError):
+            if fault != "solver_fails":
+                plan = self._strategy(problem, options)
+                self.timed_out |= plan.timed_out
+                return plan.schedule, "the solver ran out of time" if plan.timed_out else None
+        return least_laxity_first(problem, options).schedule, "the solver failed, so llf planned"

@@ -33,12 +33,19 @@ class Forecaster:
         )  # by the slot they were made in
         self._tallies: dict[str, ErrorTally] = defaultdict(ErrorTally)
 
-    def observe(self, household_kw: Floats, pv_available_kw: dict[str, float]) -> None:
-        """Take the next slot's readings."""
+    def forget(self) -> None:
+        for memory in (self._household, self._pv, self._trials):
+            memory.clear()
+
+    def observe(self, household_kw: Floats | None, pv_available_kw: dict[str, float]) -> None:
+        """Take the next slot's readings. One that is missing is taken to be as the last."""
         self._slot += 1
-        self._household.append(household_kw)
-        for pv_id, available_kw in pv_available_kw.items():
-            self._pv[pv_id].append(available_kw)
+        for pv_id in dict.fromkeys([*self._pv, *pv_available_kw]):
+            history = self._pv[pv_id]
+            history.extend([0.0] * (len(self._household) - len(history)))
+            history.append(pv_available_kw.get(pv_id, history[-1] if history else 0.0))
+        last_kw = self._household[-1] if self._household else np.zeros(3)
+        self._household.append(last_kw if household_kw is None else household_kw)
         if self._trials and self._trials[0][0] + self._day == self._slot:
             self._judge(*self._trials.popleft())
         if self._slot % self._timeline.slots_in(_TRIAL_EVERY_HOURS) == 0:
@@ -67,7 +74,8 @@ class Forecaster:
 
     def _judge(self, made_in: int, forecasts_kw: dict[str, Floats]) -> None:
         pv_kw = {pv_id: np.array(history) for pv_id, history in self._pv.items()}
-        for name, history_kw in _totals_kw(np.array(self._household).T, pv_kw).items():
+        histories_kw = _totals_kw(np.array(self._household).T, pv_kw)
+        for name, history_kw in ((name, histories_kw[name]) for name in forecasts_kw):
             first = len(history_kw) - (self._slot - made_in)
             yesterday_kw = history_kw[first - self._day : first] if first >= self._day else None
             real_kw = history_kw[first:]

@@ -6,7 +6,15 @@ from typing import Any, NamedTuple
 from sgam.component.devices import Car, Taper, Trip
 from sgam.scenario.cars.fleets import random_stays
 from sgam.scenario.cars.logs import logged_stays
-from sgam.scenario.cars.spec import EvEntry, EvSpec, LogSpec, RandomSpec, StorageSpec, TravellerSpec
+from sgam.scenario.cars.spec import (
+    EvEntries,
+    EvEntry,
+    EvSpec,
+    LogSpec,
+    RandomSpec,
+    StorageSpec,
+    TravellerSpec,
+)
 from sgam.scenario.cars.travellers import stays_between_trips
 from sgam.scenario.context import Context
 from sgam.scenario.document import Key
@@ -20,12 +28,11 @@ class Stated(NamedTuple):
     trip: Trip | None = None
 
 
-def stated_stays(context: Context) -> list[Stated]:
-    evs = context.spec.evs
+def stated_stays(context: Context, at: Key, evs: EvEntries) -> list[Stated]:
     entries: list[tuple[Key, EvEntry]] = (
-        [(("evs", index), entry) for index, entry in enumerate(evs)]
+        [((*at, index), entry) for index, entry in enumerate(evs)]
         if isinstance(evs, list)
-        else [(("evs",), evs)]
+        else [(at, evs)]
     )
     stays: list[Stated] = []
     for key, entry in entries:

@@ -34,7 +34,9 @@ def stays_between_trips(
     stays: list[tuple[EvSpec, Trip | None]] = []
     arrival, soc, driven_kwh = start, car.soc, 0.0
     least_soc = min(car.min_soc, car.soc)
-    keys = {key: value for key, value in car if key != "trips"} | {"min_soc": least_soc}
+    keys: dict[str, Any] = {key: value for key, value in car if key != "trips"} | {
+        "min_soc": least_soc
+    }
     keys["max_soc"] = max(car.max_soc, car.soc)
     last = _Away(end, end, TripSpec(leaves=end, returns=end, driven_kwh=0))
     for leaves, returns, spec in [*(each for each in trips if each.returns > start), last]:

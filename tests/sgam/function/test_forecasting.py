@@ -68,7 +68,7 @@ def test_tomorrows_prices_are_published_at_one_oclock(load, hour, tomorrow):
     tariff = {"sell": {"hourly": list(range(24))}, "surcharge_per_kwh": [0] * 71 + [5]}
     loaded = load(site(72, [1] * 24 + [2] * 24 + [9] * 24, tariff=tariff))
     timeline = loaded.site.timeline
-    book = PriceBook(timeline, loaded.tariff, loaded.day_ahead_per_kwh)
+    book = PriceBook(timeline, loaded.tariff, loaded.members[0].day_ahead_per_kwh)
     prices = book.price_list(Span.of(timeline), hour)
     guess = (1 + tomorrow) / 2
     assert prices.buy_per_kwh == [1] * 24 + [tomorrow] * 24 + [guess] * 23 + [guess + 5]

@@ -12,6 +12,10 @@ from tests.helpers import at, site
 from tests.planned import Planned
 
 
+def evs_of(loaded):
+    return [stay.ev for stay in loaded.members[0].stays]
+
+
 def test_a_retail_price_is_spot_and_surcharge_with_vat(load):
     loaded = load(
         site(2, [0.1, -0.05], tariff={"surcharge_per_kwh": 0.15, "vat": 0.2, "sell": 0.08})
@@ -97,7 +101,7 @@ def test_a_fault_in_a_log_names_its_key(logged, keys, said):
 
 def test_a_random_fleet_repeats_with_its_seed_and_grows_without_changing(load):
     def stays(cars, seed):
-        return load(site(48, start=at(12), evs={"random": cars, "seed": seed})).evs
+        return evs_of(load(site(48, start=at(12), evs={"random": cars, "seed": seed})))
 
     assert stays(3, 1) == stays(3, 1) != stays(3, 2)
     assert len(stays(3, 1)) == 6
@@ -117,7 +121,7 @@ TRIP = {"leaves": at(2), "returns": at(3), "driven_kwh": 15}
 
 def test_a_weekly_pattern_gives_the_stays_between_its_trips(load):
     trips = [{"days": ["thu", "fri"], "leaves": "7:30", "returns": "18:00", "driven_kwh": 10}]
-    evs = load(site(120, evs=[commuter(trips)])).evs
+    evs = evs_of(load(site(120, evs=[commuter(trips)])))
     assert [
         (ev.id, f"{ev.arrival:%a %H:%M}", f"{ev.departure:%a %H:%M}", ev.soc) for ev in evs
     ] == [
@@ -188,5 +192,5 @@ def test_the_resolved_scenario_is_the_same_site_with_no_files(load, tmp_path):
     text = resolved_yaml(first := load(scenario))
     (tmp_path / "log.csv").unlink()
     assert resolved_yaml(again := load(text)) == text
-    assert (again.site.cars, list(again.day_ahead_per_kwh)) == (first.site.cars, ["buy"])
+    assert (again.site.cars, list(again.members[0].day_ahead_per_kwh)) == (first.site.cars, ["buy"])
     assert yaml.safe_load(text)["tariff"]["buy"] == approx(0.24)

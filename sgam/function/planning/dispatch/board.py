@@ -34,7 +34,10 @@ class Board:
     def __init__(self, connection: Connection, slot: int, sockets: float) -> None:
         self.flow_kw: list[float] = connection.household_kw[:, slot].tolist()
         self._counted_kw: list[float] = connection.counted_kw[:, slot].tolist()
-        self._phase_limit_kw: list[float] = connection.phase_limit_kw[:, slot].tolist()
+        self._phase_limit_kw: dict[float, list[float]] = {
+            1.0: connection.phase_in_kw[:, slot].tolist(),
+            -1.0: connection.phase_out_kw[:, slot].tolist(),
+        }
         self._total_limit_kw = {
             1.0: float(connection.import_limit_kw[slot]),
             -1.0: float(connection.export_limit_kw[slot]),
@@ -47,7 +50,7 @@ class Board:
         """`Connection.room_kw`, for this slot."""
         if (room_kw := self._rooms_kw.get((wiring, sign))) is not None:
             return room_kw
-        flow_kw, limit_kw = self.flow_kw, self._phase_limit_kw
+        flow_kw, limit_kw = self.flow_kw, self._phase_limit_kw[sign]
         room_kw = self._total_limit_kw[sign] - sign * sum(flow_kw)
         if wiring == _THREE_PHASE:
             room_kw = min(room_kw, *(3 * (limit_kw[p] - sign * flow_kw[p]) for p in range(3)))

@@ -29,7 +29,7 @@ def most_charge_kw(layout: Layout) -> Floats:
     others_in_kw = of_other_free_cars(layout.max_charge_kw)
     others_out_kw = of_other_free_cars(layout.max_discharge_kw)
     fed_kw = by_phase(wired @ layout.max_discharge_kw + sources @ layout.source_most_kw)
-    room_kw = by_phase(connection.phase_limit_kw - connection.household_kw - others_kw) + fed_kw
+    room_kw = by_phase(connection.phase_in_kw - connection.household_kw - others_kw) + fed_kw
 
     counted_kw = by_phase(connection.counted_kw + others_kw)
     high_kw = counted_kw + by_phase(wired @ (layout.max_charge_kw * on_one_phase))

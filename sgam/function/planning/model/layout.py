@@ -149,12 +149,15 @@ class Layout:
     def _find_meter_switches(self) -> None:
         tariff, connection = self.tariff, self.site.connection
         self.given_kw = given_kw = (self.site.household_kw + self.others.devices_kw).sum(0)
-        phases_kw = connection.phase_limit_kw.sum(0)
         drawn_kw = given_kw + self.by_slot(self.max_charge_kw)
         fed_kw = self.by_slot(self.max_discharge_kw) - given_kw
         fed_kw += np.bincount(self.source_slot, self.source_most_kw, self.slots)
-        self.most_in_kw = np.minimum(drawn_kw, np.minimum(connection.import_limit_kw, phases_kw))
-        self.most_out_kw = np.minimum(fed_kw, np.minimum(connection.export_limit_kw, phases_kw))
+        self.most_in_kw = np.minimum(
+            drawn_kw, np.minimum(connection.import_limit_kw, connection.phase_in_kw.sum(0))
+        )
+        self.most_out_kw = np.minimum(
+            fed_kw, np.minimum(connection.export_limit_kw, connection.phase_out_kw.sum(0))
+        )
         self.most_in_kw, self.most_out_kw = self.most_in_kw.clip(0), self.most_out_kw.clip(0)
         self.pv_available_kw: Floats = self.pv_sum @ self.source_most_kw
         own_use_price = tariff.self_consumption_per_kwh * (self.pv_available_kw > 0)

@@ -70,10 +70,10 @@ class Variables:
         self.returns = np.flatnonzero(fleet.before >= 0)
         self.lacking_kwh = up_to(fleet.driven_kwh[self.returns])  # for the trip; priced out
         self.import_kw, self.export_kw = up_to(layout.most_in_kw), up_to(layout.most_out_kw)
-        limit_kw, household_kw = layout.site.connection.phase_limit_kw, layout.site.household_kw
-        # The phase limits: |household + devices| ≤ the limit.
-        self.devices_kw = between(
-            (-limit_kw - household_kw).ravel(), (limit_kw - household_kw).ravel()
+        connection, household_kw = layout.site.connection, layout.site.household_kw
+        self.devices_kw = between(  # the phase limits
+            (-connection.phase_out_kw - household_kw).ravel(),
+            (connection.phase_in_kw - household_kw).ravel(),
         )
 
         self.charge_kw = self.own_charge_kw + self.runs.cover @ self.runs.taken

@@ -129,7 +129,7 @@ class _Space:
 
     def _excess_kw(self, devices_kw: Floats, net_kw: Floats) -> Floats:
         connection = self.site.connection
-        on_phases_kw = np.abs(connection.household_kw + devices_kw) - connection.phase_limit_kw
+        on_phases_kw = connection.phase_excess_kw(devices_kw)
         unbalance_kw = np.ptp(connection.counted_kw + devices_kw, axis=1)
         return (
             on_phases_kw.clip(0).sum(axis=1)

@@ -84,7 +84,7 @@ def test_a_generator_gives_only_what_the_cars_lack(plan):
 def test_uncontrolled_breaks_the_limits_and_is_told_so(load):
     planned = Planned(load(site(grid={"import_limit_kw": 6}, evs=[car()])), "uncontrolled")
     assert planned.kw() == approx([7, 3, 0, 0])
-    assert planned.result.breached_slots == 1
+    assert planned.result.breached_slots == {0}
     assert [rule.split()[0] for rule in planned.result.broken] == [
         "grid.import_limit_kw",
         "grid.unbalance_limit_kw",

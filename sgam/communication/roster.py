@@ -1,20 +1,18 @@
-"""Which agents a site has. Known before SPADE is imported, so the server can start meanwhile."""
+"""Which agents a site has."""
 
 from sgam.communication import addresses
-from sgam.communication.addresses import address
+from sgam.communication.addresses import address, of_site
 from sgam.component.site import Site
 
+SHARED = (addresses.MARKET, addresses.DSO)
 
-def roster(site: Site) -> list[str]:
-    """A car that is there for no whole slot has no agent, nor has its user."""
+
+def roster(site: Site, site_id: str = "") -> list[str]:
+    """Its own. A car that is there for no whole slot has no agent, nor has its user."""
     cars = [car for car in site.cars if car.stay.first < car.stay.end]
+    roles = addresses.CONTROLLER, addresses.FORECAST, addresses.SMART_METER, addresses.HOUSEHOLD
     return [
-        addresses.CONTROLLER,
-        addresses.MARKET,
-        addresses.DSO,
-        addresses.FORECAST,
-        addresses.SMART_METER,
-        addresses.HOUSEHOLD,
+        *(of_site(role, site_id) for role in roles),
         *(address("pv", pv.id) for pv in site.pv),
         *(address("generator", generator.id) for generator in site.generators),
         *(address("battery", battery.id) for battery in site.batteries),

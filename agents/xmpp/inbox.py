@@ -1,0 +1,53 @@
+"""One slot's incoming messages: each once, and only so many from one sender."""
+
+import asyncio
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Sequence
+
+from sgam.communication.envelope import Envelope
+
+MOST_FROM_ONE_SENDER = 200  # a slot. The longest negotiation takes a tenth of that
+
+
+class Inbox:
+    def __init__(self) -> None:
+        self._slot = -1
+        self._seen: dict[str, set[Hashable]] = defaultdict(set)
+        self._reports: dict[str, list[Envelope | None]] = defaultdict(list)
+        self._expected: Counter[str] = Counter()
+        self._complete: asyncio.Future[None] | None = None
+
+    def turn_to(self, slot: int) -> None:
+        if slot != self._slot:
+            self._slot = slot
+            self._seen.clear()
+            self._reports.clear()
+
+    def admits(self, slot: int, sender: str, identity: Hashable) -> bool:
+        self.turn_to(slot)
+        seen = self._seen[sender]
+        if identity in seen or len(seen) >= MOST_FROM_ONE_SENDER:
+            return False
+        seen.add(identity)
+        return True
+
+    def add(self, sender: str, report: Envelope | None) -> None:
+        """None stands for one that will not come."""
+        self._reports[sender].append(report)
+        if len(self._reports[sender]) >= self._expected[sender]:
+            del self._expected[sender]
+            self._end_if_complete()
+
+    def expect(self, counts: Counter[str]) -> "asyncio.Future[None]":
+        self._expected = Counter({s: n for s, n in counts.items() if len(self._reports[s]) < n})
+        self._complete = complete = asyncio.get_running_loop().create_future()
+        self._end_if_complete()
+        return complete
+
+    def _end_if_complete(self) -> None:
+        if self._complete and not self._expected:
+            self._complete.set_result(None)
+            self._complete = None
+
+    def drain(self, senders: Sequence[str]) -> list[Envelope]:
+        return [each for s in dict.fromkeys(senders) for each in self._reports.pop(s, []) if each]

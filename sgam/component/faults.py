@@ -1,0 +1,32 @@
+"""What a scenario makes go wrong."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+FaultKind = Literal[
+    "silent",
+    "crash",
+    "lost",
+    "late",
+    "repeated",
+    "leaves_early",
+    "arrives_late",
+    "disobeys",
+    "missing_prices",
+    "solver_fails",
+    "solver_times_out",
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fault:
+    kind: FaultKind
+    slots: range
+    agent: str | None = None  # an address, or a role for all that have it
+    type: str | None = None  # of message
+    share: float = 1.0
+    seed: int = 0
+    power_kw: float | None = None
+
+    def hits(self, address: str) -> bool:
+        return self.agent in (None, address, address.partition(":")[0])

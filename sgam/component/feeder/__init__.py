@@ -1,0 +1,1 @@
+"""The grid in front of the meter, and its three-phase power flow."""

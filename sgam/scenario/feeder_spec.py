@@ -1,0 +1,128 @@
+"""The format of a scenario's `feeder`, `dso_events` and `faults`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sgam.component.electrics import NOMINAL_V, VOLTAGE_BAND_V, VOLTAGE_UNBALANCE_LIMIT
+from sgam.component.faults import FaultKind
+from sgam.scenario.fields import (
+    Count,
+    Fraction,
+    Id,
+    KeyProblem,
+    Load,
+    NotNegative,
+    Number,
+    Positive,
+    PowerFactor,
+    Section,
+    Text,
+    Time,
+)
+
+
+class LineSpec(Section):
+    """By default an aluminium cable of 4 × 150 mm²."""
+
+    between: list[Id]
+    """Two nodes. The feeder starts at the node `transformer`."""
+    length_m: Annotated[Positive, Field(ge=0.1)]
+    ohm_per_km: Annotated[Positive, Field(ge=0.001)] = 0.208
+    reactance_ohm_per_km: NotNegative = 0.08
+    max_a: Positive = 270
+
+    @model_validator(mode="after")
+    def _two_nodes(self) -> Self:
+        if len(self.between) != 2 or len(set(self.between)) != 2:
+            raise KeyProblem("between", "name two nodes, like [transformer, street].")
+        return self
+
+
+class CustomerSpec(Section):
+    node: Id
+    load_kw: Load
+    """Negative where it feeds in."""
+    power_factor: PowerFactor = 0.95
+
+
+class FeederSpec(Section):
+    file: Text | None = None
+    """Input data of power-grid-model, as JSON, in place of `lines`. Its nodes go by their ids."""
+    lines: list[LineSpec] = []
+    transformer_kva: Positive | None = None
+    """If absent, the voltage at the node `transformer` never moves."""
+    source_v: Annotated[Positive, Field(ge=100, le=500)] = NOMINAL_V
+    """Phase to neutral, with no load."""
+    customers: list[CustomerSpec] = []
+    """Others on the feeder, which are not controlled."""
+    voltage_band_v: list[Positive] = list(VOLTAGE_BAND_V)
+    voltage_unbalance_limit: Fraction = VOLTAGE_UNBALANCE_LIMIT
+    """The negative sequence over the positive."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if not self.file and not self.lines:
+            raise KeyProblem("lines", "is missing. Add this key, or `file`.")
+        for key in (
+            {"lines", "transformer_kva", "source_v"} & self.model_fields_set if self.file else ()
+        ):
+            raise KeyProblem(key, "describes the feeder, which `file` gives. Remove one.")
+        if len(band := self.voltage_band_v) != 2 or band[0] >= band[1]:
+            raise KeyProblem("voltage_band_v", "give the lowest and the highest, like [207, 253].")
+        return self
+
+
+class DsoEventSpec(Section):
+    kind: Literal["dimming", "incentive"]
+    start: Time
+    end: Time
+    devices: Annotated[Count, Field(ge=1)] | None = None
+    """Dimming: how many count. If absent, the batteries and the most cars there at once."""
+    price_per_kwh: Number | None = None
+    """An incentive: added to the buying price. Negative for a bonus."""
+
+    @model_validator(mode="after")
+    def _keys_of_its_kind(self) -> Self:
+        if (self.kind == "incentive") != (self.price_per_kwh is not None):
+            raise KeyProblem("price_per_kwh", "goes with an incentive, and only with that.")
+        if self.kind == "incentive" and self.devices:
+            raise KeyProblem("devices", "goes with dimming. Remove it.")
+        return self
+
+
+_MESSAGES = ({"share"}, {"agent", "type", "seed", "start", "end"})
+# For each kind, the keys that it needs and those that it may have.
+_FAULT_KEYS: dict[str, tuple[set[str], set[str]]] = {
+    **dict.fromkeys(["silent", "crash"], ({"agent"}, {"start", "end"})),
+    **dict.fromkeys(["lost", "late", "repeated"], _MESSAGES),
+    **dict.fromkeys(["leaves_early", "arrives_late"], ({"car", "minutes"}, set())),
+    "disobeys": ({"car"}, {"power_kw", "start", "end"}),
+}
+
+
+class FaultSpec(Section):
+    kind: FaultKind
+    start: Time | None = None
+    end: Time | None = None
+    agent: Text | None = None
+    """An address such as `ev:van`, or a role."""
+    car: Id | None = None
+    type: Text | None = None
+    """Only messages of this type."""
+    share: Fraction | None = None
+    """Of the messages."""
+    seed: Count | None = None
+    minutes: Positive | None = None
+    power_kw: NotNegative | None = None
+    """What a car that disobeys draws. All it can if absent."""
+
+    @model_validator(mode="after")
+    def _keys_of_its_kind(self) -> Self:
+        needed, allowed = _FAULT_KEYS.get(self.kind, (set(), {"start", "end"}))
+        given = {key for key, value in self if value is not None} - {"kind"}
+        for key in sorted(needed - given):
+            raise KeyProblem(key, f"is missing. A fault of the kind {self.kind} needs it.")
+        for key in sorted(given - needed - allowed):
+            raise KeyProblem(key, f"does not go with the kind {self.kind}. Remove it.")
+        return self

@@ -1,0 +1,129 @@
+"""The grid in front of the sites: the scenario's feeder, or else a service cable for each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import coo_array, csgraph
+
+from sgam.component.electrics import NOMINAL_V, reactive_kvar
+from sgam.component.feeder import network
+from sgam.component.feeder.flow import Feeder, Flows
+from sgam.component.feeder.network import Components, Line
+from sgam.component.site import Site
+from sgam.errors import InputError
+from sgam.scenario.context import Context
+from sgam.scenario.document import Key
+from sgam.scenario.feeder_spec import FeederSpec
+from sgam.scenario.files.reader import located
+from sgam.scenario.files.table import listed
+from sgam.scenario.sites import Member
+from sgam.scenario.text import read_text
+
+
+def feeder_of(context: Context, members: Sequence[Member]) -> tuple[Feeder, str | None]:
+    """The feeder, and the text of its file if it has one."""
+    spec = context.spec.feeder
+    fuses_a = np.array([each.spec.grid.fuse_a or np.inf for each in members])
+    power_factors = np.array([each.spec.household.power_factor for each in members])
+    if spec is None:
+        for member in (each for each in members if each.spec.grid.node):
+            context.refuse(
+                (*member.key, "grid", "node"), "needs a `feeder`. Add one, or remove it."
+            )
+        cables = [network.service_cable(str(n), _rating_kw(m.site)) for n, m in enumerate(members)]
+        components, nodes = network.from_lines(cables)
+        site_nodes = [nodes[cable.second] for cable in cables]
+        return Feeder(
+            network=components, site_nodes=site_nodes, power_factors=power_factors, fuses_a=fuses_a
+        ), None
+    components, nodes, text = _network(context, spec)
+
+    def node(key: Key, name: str | None) -> int:
+        if name not in nodes:
+            problem = "is missing" if name is None else f"`{name}` is not on the feeder"
+            context.refuse((*key, "node"), f"{problem}. Write one of: {listed(list(nodes))}.")
+        return nodes.get(name or "", 0)
+
+    keys = [("feeder", "customers", index) for index in range(len(spec.customers))]
+    loads_kw = [
+        context.load_kw((*k, "load_kw"), c.load_kw)
+        for k, c in zip(keys, spec.customers, strict=True)
+    ]
+    loads_kva = [
+        kw + 1j * reactive_kvar(kw, c.power_factor)
+        for kw, c in zip(loads_kw, spec.customers, strict=True)
+    ]
+    feeder = Feeder(
+        network=components,
+        site_nodes=[node((*each.key, "grid"), each.spec.grid.node) for each in members],
+        power_factors=power_factors,
+        fuses_a=fuses_a,
+        customer_nodes=[node(key, c.node) for key, c in zip(keys, spec.customers, strict=True)],
+        customers_kva=np.array(loads_kva).transpose(2, 0, 1) if loads_kva else None,
+        is_described=True,
+        voltage_band_v=(spec.voltage_band_v[0], spec.voltage_band_v[1]),
+        voltage_unbalance_limit=spec.voltage_unbalance_limit,
+    )
+    context.stop_at_problems()
+    _check_at_rest(context, feeder, members)
+    return feeder, text
+
+
+def _network(context: Context, spec: FeederSpec) -> tuple[Components, dict[str, int], str | None]:
+    if spec.file:
+        path = located(spec.file, context.folder)
+        with context.at(("feeder", "file")):
+            text = read_text(path)
+            try:
+                return *network.from_json(text), text
+            except InputError as error:
+                raise InputError(f"{path} {error}") from None
+        context.stop_at_problems()
+    lines = [
+        Line(
+            line.between[0],
+            line.between[1],
+            complex(line.ohm_per_km, line.reactance_ohm_per_km) * line.length_m / 1000,
+            line.max_a,
+        )
+        for line in spec.lines
+    ]
+    components, nodes = network.from_lines(lines, spec.source_v, spec.transformer_kva)
+    ends = np.array([[nodes[name] for name in line[:2]] for line in lines]).T
+    _, island = csgraph.connected_components(
+        coo_array((np.ones(len(lines)), ends), (len(nodes),) * 2)
+    )
+    for index in np.flatnonzero(island[ends[0]] != island[0])[:1]:
+        context.refuse(
+            ("feeder", "lines", int(index), "between"),
+            f"no line leads here from the node `{network.ROOT}`. Add one, or correct a name.",
+        )
+    return components, nodes, None
+
+
+def _check_at_rest(context: Context, feeder: Feeder, members: Sequence[Member]) -> None:
+    household_kw = np.array([each.site.household_kw for each in members]).transpose(2, 0, 1)
+    flows = Flows(
+        np.arange(context.timeline.slots), household_kw, *np.zeros((2, *household_kw.shape))
+    )
+    voltage_v = feeder.state(flows).voltage_v
+    if (
+        unusable := ((voltage_v < NOMINAL_V / 4) | (voltage_v > 4 * NOMINAL_V)).any(axis=(1, 2))
+    ).any():
+        time = context.timeline.time(int(unusable.argmax()))
+        context.refuse(
+            ("feeder",),
+            f"gives a site no low voltage at {time:%Y-%m-%d %H:%M}, "
+            "even with all devices idle. Check its node, the lines' lengths and the loads.",
+        )
+    elif (past := feeder.excused(flows)[:, :4].max(axis=1) > 1).any():
+        context.note(("feeder",), f"is past a limit in {past.sum()} slots with all devices idle.")
+
+
+def _rating_kw(site: Site) -> float:
+    """The most that a phase may carry: its limit, or else all that is connected."""
+    connected_kw = np.abs(site.household_kw).max() + sum(pv.available_kw.max() for pv in site.pv)
+    connected_kw += sum(max(each.max_charge_kw, each.max_discharge_kw) for each in site.storages)
+    connected_kw += sum(generator.max_kw for generator in site.generators)
+    limit_kw = site.connection.phase_in_kw.max()
+    return float(limit_kw if np.isfinite(limit_kw) else connected_kw)

@@ -1,0 +1,95 @@
+"""The DSO's events and the faults, laid on the slots."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from sgam.communication.addresses import address, role_of
+from sgam.component.devices import Car
+from sgam.component.faults import Fault
+from sgam.component.grid import dimmed_kw
+from sgam.component.site import Site
+from sgam.function.grid.customer import Terms
+from sgam.information.catalogue import PAYLOADS
+from sgam.scenario.cars.spec import EvSpec
+from sgam.scenario.context import Context
+from sgam.scenario.document import Key
+from sgam.scenario.fields import suggestion
+
+
+def _slots(context: Context, key: Key, start: datetime | None, end: datetime | None) -> range:
+    """All that the time touches."""
+    timeline, bounds = context.timeline, [0.0, float(context.timeline.slots)]
+    for index, (name, time) in enumerate((("start", start), ("end", end))):
+        if time:
+            bounds[index] = (context.instant((*key, name), time) - timeline.start) / timeline.step
+    slots = range(max(0, math.floor(bounds[0])), min(timeline.slots, math.ceil(bounds[1])))
+    if start and end and bounds[1] <= bounds[0]:
+        context.refuse((*key, "end"), "is not after `start`. Write a later time.")
+    elif not slots:
+        context.note(key, "lies outside the scenario, and changes nothing.")
+    return slots
+
+
+def terms_of(context: Context, site: Site) -> Terms:
+    dimmed_to_kw, incentive_per_kwh = (
+        np.full(site.timeline.slots, np.inf),
+        np.zeros(site.timeline.slots),
+    )
+    events = []
+    for index, event in enumerate(context.spec.dso_events):
+        slots = _slots(context, ("dso_events", index), event.start, event.end)
+        events.append((slots.start, slots.stop))
+        if event.price_per_kwh is not None:
+            incentive_per_kwh[slots] += event.price_per_kwh
+        elif slots:
+            cars = max(
+                sum(car.stay.first <= slot < car.stay.end for car in site.cars) for slot in slots
+            )
+            cars = cars if site.sockets is None else min(cars, site.sockets)
+            devices = event.devices or max(1, cars + len(site.batteries))
+            dimmed_to_kw[slots] = np.minimum(dimmed_to_kw[slots], dimmed_kw(devices))
+    return Terms(replace(site.limits, devices_limit_kw=dimmed_to_kw), incentive_per_kwh, events)
+
+
+def as_it_comes(context: Context, car: Car, ev: EvSpec) -> Car:
+    """The car with its real stay. Its user still states the one in `ev`."""
+    arrival, departure, stay = ev.arrival, ev.departure, car.stay
+    for fault in (each for each in context.spec.faults if each.car == car.id and each.minutes):
+        shift = timedelta(minutes=fault.minutes or 0)
+        if fault.kind == "arrives_late":
+            first = context.timeline.stay(arrival := arrival + shift, departure, 0).first
+            stay = stay._replace(first=first, end=max(first, stay.end))
+        else:
+            stay = context.timeline.stay(arrival, departure := departure - shift, 0)
+    return replace(car, stay=stay)
+
+
+def faults_of(context: Context, agents: Sequence[str], cars: Sequence[Car]) -> tuple[Fault, ...]:
+    faults = []
+    for index, spec in enumerate(context.spec.faults):
+        key = ("faults", index)
+        choices = {
+            "agent": sorted({*agents, *map(role_of, agents)}),
+            "car": [car.id for car in cars],
+            "type": list(PAYLOADS),
+        }
+        for name, known in choices.items():
+            if (value := getattr(spec, name)) is not None and value not in known:
+                mend = suggestion(value, known) or f"Write one like {', '.join(known[:8])}."
+                context.refuse((*key, name), f"`{value}` is no {name} of this scenario. {mend}")
+        faults.append(
+            Fault(
+                kind=spec.kind,
+                slots=_slots(context, key, spec.start, spec.end),
+                agent=address("ev", spec.car) if spec.car else spec.agent,
+                type=spec.type,
+                share=1.0 if spec.share is None else spec.share,
+                seed=spec.seed or 0,
+                power_kw=spec.power_kw,
+            )
+        )
+    return tuple(faults)

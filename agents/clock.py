@@ -4,7 +4,7 @@ No SGAM actor. A stage ends when its answers are in, so nothing sleeps.
 """
 
 import asyncio
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -23,12 +23,12 @@ from sgam.communication.addresses import (
 )
 from sgam.communication.envelope import Envelope
 from sgam.component.electrics import NOMINAL_V
-from sgam.component.faults import Fault
-from sgam.component.feeder.flow import Feeder, Flows
+from sgam.component.feeder.flow import Flows
 from sgam.component.quantities import share_of
-from sgam.component.site import Site
 from sgam.information.base import PerPhase, per_phase
 from sgam.information.simulation import Done, Draw, LongerStay, Stage, Tick
+from sgam.scenario.loading import Scenario
+from sgam.scenario.sites import Member
 
 Draws = dict[str, Draw]
 OnStep = Callable[[int, Draws], None]
@@ -38,7 +38,8 @@ _MOST_CUTS = 8
 class _Place:
     """One site in the world."""
 
-    def __init__(self, site_id: str, site: Site) -> None:
+    def __init__(self, member: Member) -> None:
+        site_id, site, self.min_socs = member.id, member.site, member.min_socs
         self.controller, self.forecast, self.household, self.meter = (
             of_site(role, site_id) for role in (CONTROLLER, FORECAST, HOUSEHOLD, SMART_METER)
         )
@@ -58,17 +59,19 @@ class ClockAgent(Actor):
     def __init__(
         self,
         network: Network,
-        sites: dict[str, Site],
-        feeder: Feeder,
-        faults: Sequence[Fault],
+        scenario: Scenario,
         *,
         foresight: bool,
         dso_speaks_each_slot: bool,
     ) -> None:
         super().__init__(network, CLOCK)
-        self._places = {site_id: _Place(site_id, site) for site_id, site in sites.items()}
-        self._feeder, self._foresight, self._dso_speaks = feeder, foresight, dso_speaks_each_slot
-        self._crashes = [fault for fault in faults if fault.kind == "crash"]
+        self._places = {member.id: _Place(member) for member in scenario.members}
+        self._feeder, self._foresight, self._dso_speaks = (
+            scenario.feeder,
+            foresight,
+            dso_speaks_each_slot,
+        )
+        self._crashes = [fault for fault in scenario.faults if fault.kind == "crash"]
 
     async def respond(self, question: Envelope) -> None:
         departure = question.body_as(LongerStay).departure
@@ -116,6 +119,9 @@ class ClockAgent(Actor):
         place.load = load.body_as(Done)
         readings = Tick(stage="sense", reports_from=[place.household, *place.pv])
         await self.demand(place.forecast, readings)
+        announced += [
+            address("battery", i) for i, set_in in place.min_socs.items() if slot in set_in
+        ]
         return draws, [*announced, *place.devices, *gone]
 
     async def _settle(self, devices: list[str]) -> Draws:

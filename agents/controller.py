@@ -58,7 +58,11 @@ class ControllerAgent(Actor):
                     await self.answer(question, CutAnswer(devices=[]), "refuse")
                 case CutOrder() as order:
                     await self._cut(order, question.conversation)
-                    await self.answer(question, CutAnswer(devices=list(self._devices())), "agree")
+                    await self.answer(
+                        question,
+                        CutAnswer(devices=[] if self.site_id else list(self._devices())),
+                        "agree",
+                    )
 
     async def _step(self, senders: list[str]) -> None:
         knowledge, before = self.knowledge, self._orders
@@ -161,6 +165,7 @@ class ControllerAgent(Actor):
         self.fallbacks += not self._orders.has_fallen_back
         self._orders.has_fallen_back = True
         self.incidents.note(f"all devices idle: {reason}")
+        reason = self.knowledge.without_names(reason) if self.site_id else reason
         fallback = Fallback(reason=reason, until=self.timeline.time(self.slot + 1))
         declared = await self.tell(DSO, fallback, conversation)
         await self._command(Schedule(1, {}, {}), declared.id, conversation)

@@ -81,6 +81,7 @@ class Negotiator:
                 self._incidents.note(trouble)
             spare_kvar = spare_by_phase_kvar(problem.site, schedule)
             told = f"{reason}; {trouble}" if trouble else reason
+            told = knowledge.without_names(told) if agent.site_id else told
             proposal = Proposal.of(span, told, problem.site, schedule, spare_kvar)
             answer = await agent.ask(DSO, "propose", proposal, self._talk)
             if answer is None or (judged := answer.body_as(Verdict).constraints).span != span:

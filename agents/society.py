@@ -35,9 +35,7 @@ class Society:
         operator = scenario.grid_operator(foresight=foresight)
         self._clock = ClockAgent(
             network,
-            {member.id: member.site for member in members},
-            scenario.feeder,
-            scenario.faults,
+            scenario,
             foresight=foresight,
             dso_speaks_each_slot=operator.is_changeable,
         )
@@ -77,7 +75,7 @@ class Society:
         for generator in site.generators:
             GeneratorAgent(network, generator)
         for battery in site.batteries:
-            BatteryAgent(network, battery)
+            BatteryAgent(network, battery, member.min_socs[battery.id])
         evs: dict[str, EvAgent] = {}
         for car, (_, _, ev, _) in zip(site.cars, member.stays, strict=True):
             if car.stay.first < car.stay.end:

@@ -27,6 +27,7 @@ from sgam.scenario.loading import load_scenario
 
 START, SLOTS = datetime(2025, 6, 11, 12), 20
 ROLES = ["controller", "dso", "market", "forecast", "smart_meter", "household", "ev", "user"]
+STRATEGIES = ("optimal", "llf", "price-shift", "edf")
 Spec = dict[str, Any]
 
 
@@ -139,7 +140,7 @@ def outcome_of(seed: int, folder: Path, transport: Any = "local") -> str:
     path, out = folder / f"faults-{seed}.yaml", folder / f"faults-{seed}"
     path.write_text(yaml.safe_dump(scenario_for(seed)))
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        run(str(path), out=out, force=True, transport=transport)
+        run(str(path), out=out, force=True, transport=transport, strategy=STRATEGIES[seed % 4])
     summary = json.loads((out / "summary.json").read_text())
     with (out / "trace.jsonl").open() as lines:
         assert not (findings := check_trace(lines, summary["agents"]).findings), findings

@@ -73,7 +73,7 @@ def _site(member: Member, stated: TariffSpec) -> Keys:
     return {
         "grid": limits | _keys(spec.grid, *LIMIT_KEYS),
         "tariff": {
-            "buy": _inline(tariff.buy_per_kwh.round(12)),
+            "buy": _inline(tariff.buy_per_kwh),
             "sell": _inline(tariff.sell_per_kwh),
         }
         | _keys(stated, "buy", "sell", "day_ahead", *in_buy)

@@ -35,6 +35,7 @@ class Member:
     day_ahead_per_kwh: dict[str, Floats]  # of `buy` and `sell`, the part that is published daily
     household_forecast_kw: Floats | None
     pv_forecasts_kw: dict[str, Floats]
+    min_socs: dict[str, dict[int, float]]  # by battery, and the slot in which each is set
 
     @property
     def market_tariff(self) -> Tariff:
@@ -86,6 +87,10 @@ def member_of(context: Context, key: Key, site_id: str, spec: SiteKeys) -> Membe
         else context.load_kw(
             (*at_home, "forecast_kw"), household.forecast_kw, household.phase_shares
         ),
+        min_socs={
+            each.id: _min_socs(context, (*key, "batteries", index), each)
+            for index, each in enumerate(spec.batteries)
+        },
         pv_forecasts_kw={
             pv.id: context.series((*key, "pv", index, "forecast_kw"), pv.forecast_kw, "pv")
             for index, pv in enumerate(spec.pv)
@@ -117,6 +122,14 @@ def _pv(context: Context, key: Key, pv: PvSpec) -> Pv:
         available_kw = share * clear_sky_kw(pv, location, context.timeline)
     available_kw = np.minimum(available_kw, pv.rating_kva or np.inf)
     return Pv(id=pv.id, phase=pv.phase, available_kw=available_kw, rating_kva=pv.rating_kva or 0.0)
+
+
+def _min_socs(context: Context, key: Key, spec: BatterySpec) -> dict[int, float]:
+    changes = enumerate(spec.changes or ())
+    times = {
+        context.instant((*key, "changes", n, "at"), each.at): each.min_soc for n, each in changes
+    }
+    return {context.timeline.stay(time, time, 0).first: times[time] for time in sorted(times)}
 
 
 def _battery(spec: BatterySpec) -> Battery:

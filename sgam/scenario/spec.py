@@ -166,11 +166,18 @@ class GeneratorSpec(Section):
         return self
 
 
+class BatteryChangeSpec(Section):
+    at: Time
+    min_soc: Fraction
+
+
 class BatterySpec(StorageSpec):
     phase: Wiring = "three_phase"
     max_discharge_kw: NotNegative
     rating_kva: Positive | None = None
     """Of its inverter. With it, the battery gives reactive power when the DSO asks."""
+    changes: list[BatteryChangeSpec] | None = None
+    """What its owner sets during a run. A plan made beforehand knows nothing of it."""
     final_soc: Fraction | None = None
     """The least SoC at the scenario's end. Its `soc` if absent."""
 
@@ -180,6 +187,11 @@ class BatterySpec(StorageSpec):
             raise KeyProblem(
                 "final_soc", f"{self.final_soc:g} is above max_soc {self.max_soc:g}. Lower it."
             )
+        for change in self.changes or ():
+            if not self.min_soc <= change.min_soc <= self.max_soc:
+                raise KeyProblem(
+                    "changes", "each min_soc must lie from min_soc to max_soc. Correct it."
+                )
         return self
 
 

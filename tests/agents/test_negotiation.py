@@ -4,12 +4,12 @@ import threading
 
 import pytest
 from pytest import approx
-from sgam.function.grid_operator import GridOperator
 
 from agents.cli.trace import check
 from sgam.component.drivers import SimulatedStorage
 from sgam.errors import SgamError, SolverError
 from sgam.function.control.planner import Planner
+from sgam.function.grid.operator import GridOperator
 from sgam.information.negotiation import BreachReport
 from tests.helpers import Results, battery, car, site
 
@@ -34,7 +34,7 @@ def test_readings_carry_real_u_i_p_and_q(society):
     last = results.messages("meter_reading")[-1]["body"]["measured"]
     assert last["active_kw"] == approx([4, 4.6, 0])
     assert last["reactive_kvar"] == approx([3, 0, 0])
-    assert 225 < last["voltage_v"][1] < last["voltage_v"][2] == 230
+    assert 225 < last["voltage_v"][1] < 230 < last["voltage_v"][2]
     assert last["current_a"][0] * last["voltage_v"][0] == approx(5000, abs=1)
     at_the_car = results.messages("ev_status")[-1]["body"]["measured"]
     assert at_the_car["current_a"] == approx([0, last["current_a"][1], 0])
@@ -54,8 +54,8 @@ def test_the_dso_rejects_with_limits_and_the_next_proposal_keeps_them(society):
 def test_three_rejections_end_in_a_declared_fallback(society, monkeypatch):
     judge = GridOperator.judge
 
-    def reject_at_first(operator, proposal):
-        verdict = judge(operator, proposal)
+    def reject_at_first(operator, number, proposal):
+        verdict = judge(operator, number, proposal)
         breach = BreachReport(limit="import_limit_kw", time=proposal.span.start, excess_kw=1)
         return verdict.model_copy(update={"breaches": [breach] * (proposal.span.slots == 4)})
 

@@ -1,5 +1,6 @@
 """All that the controller knows: what messages told it, and what it has decided."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
@@ -56,6 +57,7 @@ class Knowledge:
         self._last_active: dict[str, int] = {}
         self._last_heard: dict[str, int] = {}
         self._silent: set[str] = set()
+        self._names: set[str] = set()
 
     def begin_slot(self, slot: int) -> None:
         self.slot, self.statuses, self.has_meter, self.grid_state = slot, {}, False, None
@@ -65,6 +67,7 @@ class Knowledge:
     def learn(self, reports: Iterable[tuple[str, Payload]]) -> None:
         """Each report comes with the id of the device it is about. Any may be missing."""
         for device_id, body in reports:
+            self._names.update([device_id] * isinstance(body, EvOffer | Status))
             self._note(device_id, body)
         for car_id in [each for each in self._offers if each in self._wishes]:
             offer, wish = self._offers.pop(car_id), self._wishes.pop(car_id)
@@ -89,6 +92,7 @@ class Knowledge:
             case EvOffer():
                 self._offers[device_id] = body
             case BatteryOffer():
+                self.news += [f"{device_id} has a new offer"] * (device_id in self.batteries)
                 self.batteries[device_id] = body.battery(device_id)
             case PvStatus() | GeneratorStatus() | BatteryStatus() | EvStatus():
                 self.statuses[device_id] = body
@@ -119,6 +123,13 @@ class Knowledge:
         ):
             known.pop(car_id, None)
         self._silent.discard(car_id)
+
+    def without_names(self, text: str) -> str:
+        """What a site tells the DSO names none of its devices."""
+        names = sorted(self._names, key=len, reverse=True)
+        return re.sub(
+            "|".join(rf"(?<!\S){re.escape(n)}(?=[ ,])" for n in names) or "$^", "a device", text
+        )
 
     def is_built_in(self, device_id: str) -> bool:
         return device_id in self.pv or device_id in self.generators or device_id in self.batteries

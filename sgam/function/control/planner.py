@@ -14,6 +14,7 @@ from sgam.function.planning.problem import Options, Problem, Strategy
 from sgam.function.planning.strategies.queues import least_laxity_first
 
 _GAP_ON_FORECASTS = 5e-3  # a forecast is off by far more
+_NODES_ON_FORECASTS = 50
 _COST_OF_WAITING = 5e-4  # a kWh, over the whole horizon
 
 
@@ -30,7 +31,9 @@ class Planner:
         """Unless it `obeys`, the controller follows its plans whatever the DSO says."""
         self._strategy, self.foresight, self.obeys = strategy, foresight, obeys
         self._fault_at, self.timed_out = fault_at, False
-        on_forecasts = replace(options, gap=_GAP_ON_FORECASTS, exhaustive=False)
+        on_forecasts = replace(
+            options, gap=_GAP_ON_FORECASTS, nodes=_NODES_ON_FORECASTS, exhaustive=False
+        )
         self.options = options if foresight else on_forecasts
 
     def schedule(self, problem: Problem) -> tuple[Schedule, str | None]:

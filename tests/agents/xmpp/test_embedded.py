@@ -137,13 +137,27 @@ def test_the_server_does_not_outlive_a_killed_run(launch):
     assert sgam("trace", "check", running.out).returncode == 0
 
 
-def test_a_run_whose_server_dies_fails_and_says_so(launch):
-    running = launch(LONG)
+def test_a_run_whose_server_is_killed_restarts_it_and_loses_nothing(launch):
+    disturbed, calm = launch("seven-kw"), launch("seven-kw")
+    disturbed.wait_for_steps()
+    disturbed.server.kill()
+    assert (disturbed.ending()[0], calm.ending()[0]) == (0, 0)
+    assert Results(disturbed.out).summary["wire_faults"] == {"reconnections": 1}
+    assert Results(disturbed.out).rows == Results(calm.out).rows
+    assert sgam("trace", "check", disturbed.out).returncode == 0
+    assert list(disturbed.temp.iterdir()) == []
+
+
+def test_a_killed_runs_folder_holds_every_finished_step(launch):
+    running = launch(site(2000, pv=[{"id": "roof", "power_kw": 1}]))
     running.wait_for_steps()
-    running.server.kill()
-    status, output = running.ending()
-    assert (status, "has dropped the connection" in output) == (1, True)
-    assert list(running.temp.iterdir()) == []
+    running.process.kill()
+    running.process.wait()
+    results = Results(running.out)
+    lines = (running.out / "trace.jsonl").read_text().split("\n")[:-1]
+    begun = list(dict.fromkeys(json.loads(line)["time"] for line in lines))
+    assert results.summary["status"] == "running"
+    assert [row["time"] for row in results.rows] in (begun, begun[:-1])
 
 
 def test_two_runs_at_once_give_the_same_schedule(launch):

@@ -11,7 +11,8 @@ import pytest
 from agents.xmpp.accounts import Server
 from agents.xmpp.wire import WireError
 from sgam.errors import InputError
-from tests.helpers import Results, car, sgam, site, wait_until
+from sgam.function.control.course import Course
+from tests.helpers import SGAM, Results, car, sgam, site, wait_until
 
 needs_prosody = pytest.mark.skipif(not shutil.which("prosody"), reason="Prosody is not installed")
 SCENARIO = site(evs=[car("Zoë <&> @/")])
@@ -59,6 +60,7 @@ def prosody(tmp_path):
         wait_until(lambda: listens(port))
         return f"localhost:{port}"
 
+    prosody.processes = processes
     yield prosody
     for process in processes:
         process.kill()
@@ -94,6 +96,30 @@ def test_accounts_made_beforehand_and_a_password_that_stays_secret(prosody, writ
     assert (done.returncode, Results(tmp_path / "out").summary["shortfall_kwh"]) == (0, 0)
     written = "".join(path.read_text() for path in (tmp_path / "out").iterdir())
     assert "hunter2" not in written + done.stdout + done.stderr
+
+
+@needs_prosody
+def test_agents_come_back_after_prosody_is_killed_and_restarted(prosody, society, tmp_path):
+    out = tmp_path / "out"
+    command = [SGAM, "run", "seven-kw", "--server", prosody("true"), "--out", out]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as run:
+        wait_until(lambda: (out / "schedule.csv").exists() and len(Results(out).rows) > 10)
+        prosody.processes[0].kill()
+        prosody.processes[0].wait()
+        prosody("true")
+        assert run.wait(timeout=120) == 0
+    summary = Results(out).summary
+    assert (summary["wire_faults"], summary["shortfall_kwh"]) == ({"reconnections": 1}, 0)
+
+
+@needs_prosody
+def test_a_body_longer_than_a_stanza_crosses_prosody_in_parts(prosody, society, monkeypatch):
+    reason = '"<' * 60_000  # 660 kB once it is escaped
+    monkeypatch.setattr(Course, "review", lambda *_: reason)
+    results = society(site(2), server=prosody("true"))
+    assert results.messages("proposal")[1]["body"]["reason"] == reason
+    assert [each["performative"] for each in results.messages("verdict")] == ["accept-proposal"] * 2
+    assert results.summary["wire_faults"] == {}
 
 
 @needs_prosody

@@ -1,5 +1,5 @@
 from sgam.communication.addresses import CLOCK
-from sgam.communication.tables import tables
+from sgam.communication.tables import ANY, tables
 from sgam.information.catalogue import PAYLOADS
 from tests.helpers import ROOT
 
@@ -23,7 +23,7 @@ def test_every_flow_has_a_typed_message_and_every_message_a_flow():
 
 def test_only_simulation_flows_involve_the_clock():
     for flow in TABLES.flows:
-        strangers = {*flow.senders, *flow.recipients} - ROLES
+        strangers = {*flow.senders, *flow.recipients} - ROLES - {ANY}
         assert strangers == ({CLOCK} if flow.kind == "simulation" else set()), flow.id
 
 

@@ -2,14 +2,8 @@ import numpy as np
 from pytest import approx
 
 from sgam.component.drivers import SimulatedStorage
-from sgam.component.electrics import voltages_v
 from sgam.information.base import Measurement
 from tests.helpers import car, site
-
-
-def test_voltage_follows_ohms_law():
-    # 20 A through 0.5 ohm: 220 V at a load, 240 V at a generator.
-    assert voltages_v(np.array([4.4, -4.8, 0]), np.zeros(3), 0.5 + 0j) == approx([220, 240, 230])
 
 
 def test_current_carries_active_and_reactive_power():

@@ -21,7 +21,7 @@ EXAMPLES = [*shipped_scenarios().values(), CONFIG / "template.yaml"]
     ("scenario", "words"),
     [
         (site(evs=[car(max_charg_kw=7)]), ["evs[0].max_charg_kw", "Did you mean `max_charge_kw`"]),
-        (site(grid={"fuse": 7}), ["grid.fuse", "phase_limit_kw, import_limit_kw"]),
+        (site(grid={"volts": 7}), ["grid.volts", "phase_limit_kw, import_limit_kw"]),
         (site(buy={"hourlly": [1]}), ["tariff.buy.hourlly", "`hourly`"]),
         (site(evs=[car(arrives=3, leaves=2)]), ["evs[0].departure", "later time"]),
         (site(evs=[car(soc=80)]), ["evs[0].soc", "Write 0.8"]),

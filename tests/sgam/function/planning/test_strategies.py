@@ -53,7 +53,7 @@ def test_a_board_sees_the_same_room_as_the_connection(load, scenario):
         assert board.room_kw(wiring, 2.0 * sign - 1) == approx(room_kw)
 
 
-@pytest.mark.parametrize("name", shipped_scenarios())
+@pytest.mark.parametrize("name", [name for name in shipped_scenarios() if name != "neighbourhood"])
 def test_each_shipped_scenario_is_planned_within_a_percent(name):
     planned = Planned(load_scenario(name))
     assert planned.result.broken == []

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.settings import Settings
 from agents.society import Society
 from agents.xmpp.accounts import Accounts, Server
 from agents.xmpp.network import Network
@@ -13,9 +14,21 @@ from sgam.communication.disturbance import Disturbance
 from sgam.component.quantities import WIRINGS
 from sgam.component.schedule import Schedule
 from sgam.function.control.planner import Planner
+from sgam.function.planning.model.solving import checked_options
+from sgam.function.planning.registry import UNCONTROLLED, strategy_named
 from sgam.information.simulation import Draw
 from sgam.report.folder import Row, RunFolder
 from sgam.scenario.loading import Scenario
+
+
+def planner_for(scenario: Scenario, settings: Settings) -> Planner:
+    return Planner(
+        strategy_named(settings.strategy),
+        checked_options(settings.solver, settings.time_limit_s, settings.seed),
+        foresight=settings.foresight,
+        obeys=settings.strategy != UNCONTROLLED,
+        fault_at=scenario.solver_fault_at,
+    )
 
 
 async def simulate(

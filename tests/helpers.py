@@ -70,7 +70,7 @@ class Results:
     def __init__(self, path):
         self.path = Path(path)
         self.summary = json.loads((self.path / "summary.json").read_text())
-        with (self.path / "schedule.csv").open(newline="", encoding="utf-8") as file:
+        with (self.path / "schedule.csv").open(newline="", encoding="utf-8-sig") as file:
             self.rows = list(csv.DictReader(file))
 
     def messages(self, type=None):

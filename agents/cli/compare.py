@@ -33,11 +33,11 @@ def compare(
     from agents.background import in_background
     from agents.cli import terminal
     from sgam.errors import SgamError
-    from sgam.function.planning.model.solving import checked_solver
-    from sgam.function.planning.problem import Options
+    from sgam.function.planning.model.solving import checked_options
     from sgam.function.planning.registry import strategy_named, strategy_names
     from sgam.report import comparison
     from sgam.report.folder import new_default_folder
+    from sgam.report.page.writing import write_comparison_report
     from sgam.report.planned import make_plan
     from sgam.scenario.loading import load_scenario
 
@@ -45,13 +45,13 @@ def compare(
     names = [name.strip() for name in ",".join(strategy or strategy_names()).split(",")]
     # `optimal` goes first, since its bound then serves for all.
     methods = {name: strategy_named(name) for name in sorted(names, key=lambda n: n != "optimal")}
-    options = Options(checked_solver(solver), time_limit, seed)
+    options = checked_options(solver, time_limit, seed)
     if out:
         comparison.refuse_to_overwrite_comparison(out, names, force=force)
     terminal.show_notes(loaded.notes)
     path = out or new_default_folder(f"{loaded.name}-compare")
     summaries: list[dict[str, Any]] = []
-    failures = []
+    plans, failures = [], []
     for name, method in methods.items():
         bound = max(
             (each["lower_bound"] for each in summaries if not each["broken_rules"]), default=None
@@ -64,9 +64,11 @@ def compare(
         except SgamError as error:
             failures.append(str(error))
             continue
-        summaries.append(planned.write(comparison.folder_of(path, name), force=force)[1])
+        plans.append(planned.write(comparison.folder_of(path, name), force=force))
+        summaries.append(plans[-1].summary)
         comparison.write_table(path, summaries)
     if summaries:
+        write_comparison_report(path, plans)
         terminal.show_comparison(summaries, path)
     if failures:
         raise SgamError("\n".join(failures))

@@ -13,9 +13,11 @@ from agents.cli.compare import compare
 from agents.cli.init import init
 from agents.cli.inspect import inspect
 from agents.cli.plan import plan
+from agents.cli.report import report
 from agents.cli.run import run
 from agents.cli.scenarios import scenarios
 from agents.cli.schema import schema
+from agents.cli.tables import tables
 from agents.cli.trace import trace
 from agents.cli.validate import validate
 from sgam.errors import InputError, SgamError
@@ -28,7 +30,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, plan, compare, init, inspect, validate, scenarios, schema):
+for command in (run, plan, compare, report, tables, init, inspect, validate, scenarios, schema):
     app.command()(command)
 app.add_typer(trace, name="trace")
 
@@ -68,6 +70,8 @@ def main() -> None:
     except SgamError as error:
         print(error, file=sys.stderr)
         status = error.exit_status
+    except BrokenPipeError:  # as into `head`, which has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         print(f"{error.filename or 'sgam'}: {error.strerror}.", file=sys.stderr)
         status = InputError.exit_status if error.filename else SgamError.exit_status

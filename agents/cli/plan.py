@@ -24,15 +24,15 @@ def plan(
     """Make one plan with full knowledge, without agents."""
     from agents.background import in_background
     from agents.cli import terminal
-    from sgam.function.planning.model.solving import checked_solver
-    from sgam.function.planning.problem import Options
+    from sgam.function.planning.model.solving import checked_options
     from sgam.function.planning.registry import strategy_named
     from sgam.report.folder import refuse_to_overwrite
+    from sgam.report.page.writing import write_report
     from sgam.report.planned import make_plan
     from sgam.scenario.loading import load_scenario
 
     loaded = load_scenario(scenario)
-    method, options = strategy_named(strategy), Options(checked_solver(solver), time_limit, seed)
+    method, options = strategy_named(strategy), checked_options(solver, time_limit, seed)
     if out:
         refuse_to_overwrite(out, force=force)
     terminal.show_notes(loaded.notes)
@@ -40,6 +40,7 @@ def plan(
         planned = in_background(lambda: make_plan(loaded, strategy, method, options)).result()
     refusal = "The plan is refused: it misses a hard target."
     terminal.refuse_missed_hard_targets(planned.results, refusal)
-    path, finished = planned.write(out, force=force)
-    terminal.show_result(finished, path)
-    terminal.refuse_broken_rules(finished)
+    stored = planned.write(out, force=force)
+    write_report(stored)
+    terminal.show_result(stored.summary, stored.path)
+    terminal.refuse_broken_rules(stored.summary)

@@ -1,5 +1,6 @@
 """What `run` and `plan` print. Users' text is never read as markup."""
 
+import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +12,6 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 from rich.table import Table
 from rich.text import Text
 
-from sgam.business.obstacles import OBSTACLES
 from sgam.business.rules import may_be_out_of_reach
 from sgam.errors import SgamError
 
@@ -73,7 +73,7 @@ def show_result(summary: Summary, folder: Path) -> None:
         if summary["strategy"] in _TOLD_WITH_TIMES:
             out.print("", _times(cars))
     say("")
-    for line in (_shortfall(car) for car in cars if car["shortfall_kwh"]):
+    for line in _what_went_wrong(cars):
         say(line, "yellow")
     for rule in summary["broken_rules"]:
         say(f"Rule not met: {rule}", "red")
@@ -95,7 +95,7 @@ def show_result(summary: Summary, folder: Path) -> None:
         say("On the wire: " + ", ".join(f"{n:,} {k.replace('_', ' ')}" for k, n in faults.items()))
     if not summary["broken_rules"]:
         say("Every limit held.", "green")
-    say(f"Files: {folder}")
+    _show_files(folder)
 
 
 def show_comparison(summaries: list[Summary], folder: Path) -> None:
@@ -137,14 +137,19 @@ def show_comparison(summaries: list[Summary], folder: Path) -> None:
             say(f"{name}: misses a hard target", "red")
         if each["timed_out"]:
             say(f"{name}: stopped by the time limit", "yellow")
+    _show_files(folder)
+
+
+def _show_files(folder: Path) -> None:
     say(f"Files: {folder}")
+    say(f"See the charts: sgam report {shlex.quote(str(folder))}")
 
 
 def refuse_missed_hard_targets(summary: Summary, verdict: str) -> None:
     missed = [car for car in summary["cars"] if car["hard_target"] and car["shortfall_kwh"]]
     if missed:
         mend = "Lower target_soc, lengthen the stay, or set hard_target to false."
-        raise SgamError("\n".join([verdict, *map(_shortfall, missed), mend]))
+        raise SgamError("\n".join([verdict, *_what_went_wrong(missed), mend]))
 
 
 def refuse_broken_rules(summary: Summary) -> None:
@@ -162,9 +167,10 @@ def _forecast_error(name: str, error: Summary) -> str:
     )
 
 
-def _shortfall(car: Summary) -> str:
-    causes = "; ".join(f"{OBSTACLES[key]} ({key})" for key in car["obstacles"])
-    return f"{car['id']} leaves {car['shortfall_kwh']:.2f} kWh short. In the way: {causes}."
+def _what_went_wrong(cars: list[Summary]) -> list[str]:
+    from sgam.report.summary import what_went_wrong  # brings the solver along
+
+    return [line for car in cars for line in what_went_wrong(car)]
 
 
 def _comparison(summary: Summary) -> Table:

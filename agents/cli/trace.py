@@ -1,7 +1,8 @@
 """sgam trace"""
 
+from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -12,22 +13,76 @@ if TYPE_CHECKING:
 
 trace = typer.Typer(no_args_is_help=True, help="Inspect a run's messages.")
 
+FolderArgument = Annotated[
+    Path, typer.Argument(metavar="DIR", help="A folder that `sgam run` wrote.")
+]
+
 
 @trace.command()
-def check(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `sgam run` wrote.")],
+def show(
+    folder: FolderArgument,
+    since: Annotated[
+        str | None,
+        typer.Option("--from", metavar="TIME", help="As 2025-06-11T18:00, in the site's zone."),
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option("--to", metavar="TIME", help="Up to and including this time.")
+    ] = None,
+    actor: Annotated[
+        str | None, typer.Option(metavar="NAME", help="From or to a role (ev) or agent (ev:van).")
+    ] = None,
+    kind: Annotated[
+        str | None, typer.Option("--type", metavar="NAME", help="As proposal or set_point.")
+    ] = None,
+    conversation: Annotated[str | None, typer.Option(metavar="NAME", help="As plan-1.")] = None,
+    row: Annotated[
+        str | None, typer.Option(metavar="ID", help="A row of the tables, as I3, or `breach`.")
+    ] = None,
+    clock: Annotated[
+        bool, typer.Option(help="With the messages that only drive the simulation.")
+    ] = True,
+    form: Annotated[
+        Literal["table", "json", "mermaid"],
+        typer.Option("--format", help="`json` is one whole message a line."),
+    ] = "table",
 ) -> None:
-    """Check a run's messages against the SGAM tables."""
+    """List a run's messages, or draw them as a sequence diagram."""
     from agents.cli import terminal
-    from sgam.communication.conformance import check_trace
-    from sgam.report.folder import SUMMARY, TRACE, read_summary
+    from sgam.communication.browsing import Filter, records_in
+    from sgam.communication.listing import LISTINGS
     from sgam.scenario.text import open_text
+
+    wanted = Filter(since, until, actor, kind, conversation, row, clock)
+    path = _trace_in(folder)
+    with open_text(path) as lines:
+        chosen = filter(wanted.lets_pass, records_in(lines, path))
+        if (first := next(chosen, None)) is None:
+            terminal.show_notes(["No message fits. Leave a filter out to see what there is."])
+            return
+        for line in LISTINGS[form](chain([first], chosen)):
+            print(line)
+
+
+def _trace_in(folder: Path) -> Path:
+    from sgam.report.folder import TRACE
 
     path = folder if folder.is_file() else folder / TRACE
     if not path.is_file():
         raise InputError(
             f"{path}: no such file. Name a folder that `sgam run` wrote; a plan has no trace."
         )
+    return path
+
+
+@trace.command()
+def check(folder: FolderArgument) -> None:
+    """Check a run's messages against the SGAM tables."""
+    from agents.cli import terminal
+    from sgam.communication.conformance import check_trace
+    from sgam.report.folder import SUMMARY, read_summary
+    from sgam.scenario.text import open_text
+
+    path = _trace_in(folder)
     summary_path = path.with_name(SUMMARY)
     summary = read_summary(summary_path) if summary_path.exists() else {}
     cut_short = summary.get("status") in ("running", "interrupted", "failed")
@@ -50,20 +105,12 @@ def check(
 
 def _show_counts(result: "Conformance") -> None:
     from agents.cli import terminal
+    from sgam.communication.printing import KIND_TITLES, in_short
     from sgam.communication.tables import tables
 
-    short = {actor.role: actor.short for actor in tables().actors}
-    titles = {
-        "base": "Information layer",
-        "extension": "Extensions for negotiation",
-        "simulation": "Simulation only",
-    }
-    for kind, title in titles.items():
+    for kind, title in KIND_TITLES.items():
         table = terminal.table("Row", "From", "To", title, "Messages", left=4)
         for flow in (flow for flow in tables().flows if flow.kind == kind):
-            ends = (
-                ", ".join(short.get(role, role) for role in roles)
-                for roles in (flow.senders, flow.recipients)
-            )
+            ends = in_short(flow.senders), in_short(flow.recipients)
             table.add_row(flow.id, *ends, flow.information, f"{result.counts[flow.id]:,}")
         terminal.out.print(table, "")

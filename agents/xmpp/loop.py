@@ -3,16 +3,46 @@
 import asyncio
 import sys
 from collections.abc import Coroutine
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
 
 def run_to_end(main: Coroutine[Any, Any, Result]) -> Result:
-    """Like `asyncio.run`, on the faster loop that SPADE brings along."""
+    """Like `asyncio.run`, on the faster loop that SPADE brings along, and in a notebook too."""
+    loop = _new_loop()
+
+    def run() -> Result:
+        with asyncio.Runner(loop_factory=lambda: loop) as runner:
+            return runner.run(main)
+
+    def cancel() -> None:
+        for task in asyncio.all_tasks(loop):
+            if task.get_coro() is main:
+                task.cancel()
+
+    if not _a_loop_is_running():
+        return run()
+    with ThreadPoolExecutor(1) as thread:  # a thread has room for one loop
+        try:
+            return thread.submit(run).result()
+        except KeyboardInterrupt:
+            loop.call_soon_threadsafe(cancel)
+            raise
+
+
+def _a_loop_is_running() -> bool:
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return False
+    return True
+
+
+def _new_loop() -> asyncio.AbstractEventLoop:
     if sys.platform == "win32":
-        return asyncio.run(main)
+        return asyncio.new_event_loop()
     import uvloop
 
-    with asyncio.Runner(loop_factory=uvloop.new_event_loop) as runner:
-        return runner.run(main)
+    return uvloop.new_event_loop()

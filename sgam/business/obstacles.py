@@ -1,4 +1,4 @@
-"""What stood between a car and its target, read off the finished schedule."""
+"""What stood between a car and its target or its departure, read off the finished schedule."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -29,6 +29,7 @@ OBSTACLES = {
     "socket_cost_per_hour": "one more slot at a socket costs more than the missing energy",
     "valley_weight": "a higher load costs more than the missing energy",
     "shortfall_cost_per_kwh": "the energy costs more than going without",
+    "tariff": "waiting for cheaper power saved more than the delay cost",
     "strategy": "the schedule left room unused",
     "feeder": "the fuse's current, or the feeder's voltage or loading",
     "faults": "a fault",
@@ -49,6 +50,14 @@ def obstacles(
     }
 
 
+def delay_obstacles(
+    site: Site, tariff: Tariff, schedule: Schedule, evaluation: Evaluation
+) -> dict[str, list[str]]:
+    """For each car that leaves late, what kept it from charging before it was due."""
+    finder = _Finder(site, tariff, schedule)
+    return {each.car.id: finder.for_delay(each.car) for each in evaluation.cars if each.delay_hours}
+
+
 class _Finder:
     def __init__(self, site: Site, tariff: Tariff, schedule: Schedule) -> None:
         self.site, self.tariff, self.schedule = site, tariff, schedule
@@ -61,7 +70,19 @@ class _Finder:
         sockets = np.inf if site.sockets is None else site.sockets
         self.crowded = cars_active(site, schedule) >= sockets
 
-    def for_car(self, car: Car, shortfall_kwh: float) -> list[str]:
+    def for_delay(self, car: Car) -> list[str]:
+        due = max(car.stay.first, int(car.stay.due))
+        late_kwh = float(self.schedule.power_kw[car.id][due:].clip(0).sum()) * self.hours
+        on_time = replace(car, stay=car.stay._replace(end=due), delay_cost_per_hour=0)
+        keys = self.for_car(on_time, max(late_kwh, TOLERANCE_KWH), is_late=True)
+        buy_per_kwh = self.tariff.buy_per_kwh
+        got_cheaper = buy_per_kwh[due : car.stay.end].min() < buy_per_kwh[car.stay.first : due].max(
+            initial=-np.inf
+        )
+        keys = ["tariff" if key == "strategy" and got_cheaper else key for key in keys]
+        return keys or ["strategy"]
+
+    def for_car(self, car: Car, shortfall_kwh: float, *, is_late: bool = False) -> list[str]:
         held_kwh: dict[str, float] = defaultdict(float)
         power_kw = self.schedule.power_kw[car.id]
         before_kwh = np.insert(car.path_kwh(power_kw, self.hours), 0, car.stored_kwh)
@@ -80,11 +101,11 @@ class _Finder:
         most_kwh = car.stored_kwh + car.gain_kwh(car.max_charge_kw, stay_hours)
         # These two hold whatever the schedule, so they are named however small.
         certain = {
-            "max_soc": car.target_kwh - car.highest_kwh,
+            "max_soc": 0 if is_late else car.target_kwh - car.highest_kwh,
             "max_charge_kw": car.target_kwh - most_kwh,
         }
         certain = {key: kwh for key, kwh in certain.items() if kwh > TOLERANCE_KWH}
-        if certain.get("max_soc", 0) > shortfall_kwh - TOLERANCE_KWH:
+        if "max_soc" in certain and certain["max_soc"] > shortfall_kwh - TOLERANCE_KWH:
             return ["max_soc"]
         least_kwh = _MINOR_SHARE * max(held_kwh.values(), default=0)
         named = {key: kwh for key, kwh in held_kwh.items() if kwh >= least_kwh} | certain
@@ -111,7 +132,7 @@ class _Finder:
             "valley_weight": self.valley_per_kwh[slot] > _NEARLY * worth_per_kwh,
             "demand_charge": self.below_peak_kw[slot] < step_kw,
             "min_charge_kw": shortfall_kwh < car.gain_kwh(step_kw, self.hours),
-            "mode": car.mode == "block" and active.size,
+            "mode": car.mode == "block" and active.size and active[0] < car.stay.end,
         }
         return next((key for key, holds in reasons.items() if holds), "strategy")
 

@@ -86,15 +86,19 @@ class Tables(_Row):
 
     def flow_of(self, message: Envelope) -> Flow:
         """The row that allows this message."""
-        sender, recipient = role_of(message.sender), role_of(message.recipient)
-        flow = self._flows_by_key.get((sender, recipient, message.body.type))
-        flow = flow or self._flows_by_key.get((ANY, ANY, message.body.type))
+        roles = role_of(message.sender), role_of(message.recipient)
+        return self.flow_for(*roles, message.body.type, message.performative)
+
+    def flow_for(self, sender: str, recipient: str, kind: str, performative: str) -> Flow:
+        """The row that allows this type of message between these roles."""
+        flow = self._flows_by_key.get((sender, recipient, kind))
+        flow = flow or self._flows_by_key.get((ANY, ANY, kind))
         if flow is None:
-            raise ProtocolError(f"no row allows {message.body.type} from {sender} to {recipient}")
-        if message.performative not in flow.performatives:
+            raise ProtocolError(f"no row allows {kind} from {sender} to {recipient}")
+        if performative not in flow.performatives:
             raise ProtocolError(
                 f"row {flow.id} allows {flow.type} as {' or '.join(flow.performatives)}, "
-                f"not as {message.performative}"
+                f"not as {performative}"
             )
         return flow
 

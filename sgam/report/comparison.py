@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from sgam.report.folder import as_text, refuse_to_overwrite
+from sgam.report.folder import REPORT, as_text, mark_for, refuse_to_overwrite
 
 TABLE = "comparison.csv"
 COLUMNS = (
@@ -28,13 +28,14 @@ def folder_of(path: Path, strategy: str) -> Path:
 
 
 def refuse_to_overwrite_comparison(path: Path, strategies: list[str], *, force: bool) -> None:
-    refuse_to_overwrite(path, force=force, files=[TABLE])
+    refuse_to_overwrite(path, force=force, files=[TABLE, REPORT])
     for strategy in strategies:
         refuse_to_overwrite(folder_of(path, strategy), force=force)
 
 
 def write_table(path: Path, summaries: list[dict[str, Any]]) -> None:
     with (path / TABLE).open("w", encoding="utf-8", newline="") as file:
+        file.write(mark_for(each["strategy"] for each in summaries))
         writer = csv.DictWriter(file, COLUMNS, extrasaction="ignore", lineterminator="\n")
         writer.writeheader()
         writer.writerows(each | {"strategy": as_text(each["strategy"])} for each in summaries)

@@ -26,7 +26,8 @@ SCHEDULE = "schedule.csv"
 SUMMARY = "summary.json"
 TRACE = "trace.jsonl"
 SCENARIO = "scenario.resolved.yaml"
-_FILES = (SUMMARY, SCHEDULE, TRACE, SCENARIO)
+REPORT = "report.html"
+_FILES = (SUMMARY, SCHEDULE, TRACE, SCENARIO, REPORT)
 
 
 class Row(NamedTuple):
@@ -66,7 +67,7 @@ def read_summary(path: Path) -> dict[str, Any]:
         summary = None
     if not isinstance(summary, dict):
         raise InputError(
-            f"{path}: is no JSON object. Restore it, or remove it to check the trace alone."
+            f"{path}: is no JSON object. Restore it, or remove it to read the trace alone."
         )
     if str(summary.get("version", FOLDER_VERSION)) != str(FOLDER_VERSION):
         raise InputError(
@@ -151,7 +152,9 @@ class RunFolder:
         self.path.mkdir(parents=True, exist_ok=True)
         for name in _FILES if self._force else ():
             (self.path / name).unlink(missing_ok=True)
-        print("time", *Row._fields, sep=",", file=self._create(SCHEDULE), flush=True)
+        ids = (device.id for site in self._scenario.sites for device in site.devices)
+        heading = mark_for(ids) + ",".join(("time", *Row._fields))
+        print(heading, file=self._create(SCHEDULE), flush=True)
         (self.path / SCENARIO).write_text(resolved_yaml(self._scenario), encoding="utf-8")
         if self._scenario.feeder_json:
             (self.path / FEEDER_FILE).write_text(self._scenario.feeder_json, encoding="utf-8")
@@ -169,6 +172,11 @@ class RunFolder:
         draft = self.path / f".{SUMMARY}.tmp"
         draft.write_text(json.dumps(self._summary, indent=2) + "\n", encoding="utf-8")
         draft.replace(self.path / SUMMARY)
+
+
+def mark_for(names: Iterable[str]) -> str:
+    """Without a byte-order mark, Excel garbles letters beyond ASCII."""
+    return "" if all(name.isascii() for name in names) else "\ufeff"
 
 
 def as_text(cell: str) -> str:

@@ -14,6 +14,7 @@ from sgam.report import summary
 from sgam.report.all_sites import plan_all, problems_of
 from sgam.report.folder import RunFolder
 from sgam.report.rows import rows_by_slot
+from sgam.report.stored import Stored
 from sgam.scenario.loading import Scenario
 
 
@@ -24,15 +25,14 @@ class Planned:
     heading: dict[str, Any]
     results: dict[str, Any]
 
-    def write(self, out: Path | None, *, force: bool) -> tuple[Path, dict[str, Any]]:
-        """Returns the folder and its summary."""
+    def write(self, out: Path | None, *, force: bool) -> Stored:
         scenario = self.scenario
         by_site = zip(*(rows_by_slot(site, self.schedule) for site in scenario.sites), strict=True)
         with RunFolder(out, self.scenario, self.heading, force=force) as folder:
             for slot, rows in enumerate(by_site):
                 folder.write_step(scenario.timeline.time(slot), chain(*rows))
             finished = folder.finish(self.results)
-        return folder.path, finished
+        return Stored(folder.path, scenario, self.schedule, finished)
 
 
 def make_plan(

@@ -7,7 +7,7 @@ from typing import Any
 
 from sgam.business.evaluation import CarOutcome, Evaluation, evaluate
 from sgam.business.grid_figures import flows_of, grid_breaches, grid_figures
-from sgam.business.obstacles import obstacles
+from sgam.business.obstacles import OBSTACLES, delay_obstacles, obstacles
 from sgam.component.schedule import Schedule
 from sgam.component.timeline import Timeline
 from sgam.function.planning.problem import Options
@@ -34,11 +34,15 @@ def results(scenario: Scenario, schedule: Schedule) -> dict[str, Any]:
     unseen = "faults" if scenario.faults else "feeder" if scenario.feeder.binds else "strategy"
     cars = []
     for member, evaluation in zip(scenario.members, evaluations, strict=True):
-        in_the_way = obstacles(member.site, member.tariff, schedule.of(member.site), evaluation)
+        case = member.site, member.tariff, schedule.of(member.site), evaluation
+        in_the_way = {"obstacles": obstacles(*case), "delay_obstacles": delay_obstacles(*case)}
         for outcome in evaluation.cars:
-            keys = [unseen if k == "strategy" else k for k in in_the_way.get(outcome.car.id, [])]
+            causes = {
+                name: [unseen if k == "strategy" else k for k in found.get(outcome.car.id, [])]
+                for name, found in in_the_way.items()
+            }
             of_site = {"site": member.id} if member.id else {}
-            cars.append(_car(outcome, scenario.timeline, keys) | of_site)
+            cars.append(_car(outcome, scenario.timeline) | causes | of_site)
     on_arrival = plan_all(scenario, immediate, Options()).schedule
     figures = _whole(scenario, schedule, evaluations) | {"cars": cars}
     figures["on_arrival"] = _whole(scenario, on_arrival, _evaluations(scenario, on_arrival))
@@ -89,7 +93,7 @@ def _figures(evaluations: list[Evaluation], breached: Collection[int] = ()) -> d
     }
 
 
-def _car(outcome: CarOutcome, timeline: Timeline, in_the_way: list[str]) -> dict[str, Any]:
+def _car(outcome: CarOutcome, timeline: Timeline) -> dict[str, Any]:
     car, slots = outcome.car, outcome.charging_slots
     return {
         "id": car.id,
@@ -105,5 +109,17 @@ def _car(outcome: CarOutcome, timeline: Timeline, in_the_way: list[str]) -> dict
         "waiting_minutes": _tidy(60 * outcome.waiting_hours),
         "delay_minutes": _tidy(60 * outcome.delay_hours),
         "shortfall_kwh": _tidy(outcome.shortfall_kwh) if outcome.leaves_short else 0.0,
-        "obstacles": in_the_way,
     }
+
+
+def what_went_wrong(car: dict[str, Any]) -> list[str]:
+    """For one of the summary's `cars`: a sentence if it leaves short, and one if it leaves late."""
+    told = (
+        (car["shortfall_kwh"], f"{car['shortfall_kwh']:.2f} kWh short", car["obstacles"]),
+        (car["delay_minutes"], f"{car['delay_minutes']:.0f} min late", car["delay_obstacles"]),
+    )
+    return [
+        f"{car['id']} leaves {how}. In the way: {'; '.join(f'{OBSTACLES[k]} ({k})' for k in keys)}."
+        for amount, how, keys in told
+        if amount
+    ]

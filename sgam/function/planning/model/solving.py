@@ -37,14 +37,16 @@ class Found(NamedTuple):
     bound: float
 
 
-def checked_solver(name: str) -> str:
+def checked_options(solver: str, time_limit_s: float, seed: int) -> Options:
     usable = cp.reductions.solvers.defines.INSTALLED_MI_SOLVERS
-    if name.upper() not in usable:
+    if solver.upper() not in usable:
         raise InputError(
-            f"--solver {name}: not an installed cvxpy solver for mixed-integer problems. "
+            f"--solver {solver}: not an installed cvxpy solver for mixed-integer problems. "
             f"Install it, or use one of: {', '.join(sorted(usable))}."
         )
-    return name.upper()
+    if not time_limit_s > 0 or seed < 0:
+        raise InputError("Give a time limit above 0 seconds, and a seed of 0 or more.")
+    return Options(solver.upper(), time_limit_s, seed)
 
 
 def build(layout: Layout, x: Variables, terms: Sequence[Term]) -> cp.Problem:

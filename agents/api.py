@@ -1,0 +1,147 @@
+"""The Python API, offered as `import sgam`. docs/python.md describes it."""
+
+import os
+from collections.abc import Mapping
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+import yaml
+
+from agents.background import in_background
+from agents.cli.options import TIME_LIMIT_S
+from agents.launch import launch
+from agents.settings import Settings
+from sgam.communication.browsing import Filter
+from sgam.errors import InputError
+from sgam.function.planning.model.solving import checked_options
+from sgam.function.planning.registry import strategy_named
+from sgam.report import frames
+from sgam.report.folder import REPORT, SUMMARY, read_summary, refuse_to_overwrite
+from sgam.report.page.writing import write_report
+from sgam.report.planned import make_plan
+from sgam.report.stored import Stored
+from sgam.scenario import loading
+from sgam.scenario.document import Document
+from sgam.scenario.loading import Scenario
+
+Place = str | os.PathLike[str]
+Source = Place | Mapping[str, Any] | Scenario
+
+
+class Run:
+    """A folder that `plan` or `run` wrote."""
+
+    def __init__(self, stored: Stored) -> None:
+        self._stored = stored
+        self.path: Path = stored.path
+        self.summary: dict[str, Any] = read_summary(stored.path / SUMMARY)
+
+    def __repr__(self) -> str:
+        return f"<sgam.Run {self._stored.scenario.name} in {self.path}>"
+
+    @cached_property
+    def schedule(self) -> pd.DataFrame:
+        """A row for each device in each slot, as in schedule.csv."""
+        return frames.schedule(self._stored)
+
+    @cached_property
+    def measurements(self) -> pd.DataFrame:
+        """A row for each phase of each site's meter in each slot."""
+        return frames.measurements(self._stored)
+
+    def trace(
+        self,
+        *,
+        actor: str | None = None,
+        type: str | None = None,
+        conversation: str | None = None,
+    ) -> pd.DataFrame:
+        """A row for each message that fits the filters. A plan has none."""
+        return frames.trace(self._stored, Filter(actor=actor, type=type, conversation=conversation))
+
+    def report(self) -> Path:
+        """The path of report.html, which is built if it is missing."""
+        return page if (page := self.path / REPORT).exists() else write_report(self._stored)
+
+
+def load_scenario(source: Source) -> Scenario:
+    """From a file, a shipped scenario's name, or a dict with a scenario's keys."""
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        text = yaml.safe_dump(_plain(source), sort_keys=False)
+        return loading.scenario_of(Document(Path("scenario"), text))
+    return loading.load_scenario(os.fspath(source))
+
+
+def _plain(value: Any) -> Any:
+    """What a notebook holds (arrays, series, times, paths), as what a scenario file holds."""
+    if isinstance(value, Mapping):
+        return {_plain(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, date):
+        return value.isoformat()
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if not isinstance(value, str | int | float | None):
+        raise InputError(f"scenario: {value!r} cannot stand in it. Give text, numbers or lists.")
+    return value
+
+
+def plan(
+    scenario: Source,
+    *,
+    out: Place | None = None,
+    force: bool = False,
+    strategy: str = "optimal",
+    solver: str = "HIGHS",
+    time_limit_s: float = TIME_LIMIT_S,
+    seed: int = 0,
+) -> Run:
+    """One plan with full knowledge, without agents."""
+    loaded, folder = load_scenario(scenario), None if out is None else Path(out)
+    method, options = strategy_named(strategy), checked_options(solver, time_limit_s, seed)
+    if folder:
+        refuse_to_overwrite(folder, force=force)
+    planned = in_background(lambda: make_plan(loaded, strategy, method, options)).result()
+    stored = planned.write(folder, force=force)
+    write_report(stored)
+    return Run(stored)
+
+
+def run(
+    scenario: Source,
+    *,
+    out: Place | None = None,
+    force: bool = False,
+    strategy: str = "optimal",
+    solver: str = "HIGHS",
+    time_limit_s: float = TIME_LIMIT_S,
+    seed: int = 0,
+    foresight: bool = False,
+    transport: Literal["xmpp", "local"] = "xmpp",
+    server: str | None = None,
+) -> Run:
+    """The society, step by step. It may be called inside a running event loop."""
+    settings = Settings(
+        strategy=strategy,
+        solver=solver,
+        time_limit_s=time_limit_s,
+        seed=seed,
+        foresight=foresight,
+        transport=transport,
+        server=server,
+    )
+    folder = None if out is None else Path(out)
+    return Run(launch(load_scenario(scenario), settings, folder, force=force))
+
+
+def open_run(folder: Place) -> Run:
+    """A folder of `plan` or `run`, finished or not."""
+    return Run(Stored.read(Path(folder)))

@@ -1,0 +1,1 @@
+"""report.html: Python gathers the figures, and the scripts in assets/ draw them."""

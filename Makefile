@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 INSTALL := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs picture
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/sgam run household
@@ -15,6 +15,12 @@ lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
+
+docs: $(VENV)/.installed
+	$(VENV)/bin/python -m tools.reference
+
+picture: $(VENV)/.installed-dev
+	$(VENV)/bin/python -m tools.picture
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sgam needs Python 3.11 or newer: set PYTHON=python3.11")'

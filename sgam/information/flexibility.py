@@ -21,6 +21,8 @@ _KWH_BY_SOC = {"soc": "stored_kwh", "min_soc": "lowest_kwh", "max_soc": "highest
 
 
 class ChargingWish(Payload):
+    """What a user wants of a stay, and what missing it is worth."""
+
     type = "charging_wish"
     arrival: AwareDatetime
     departure: AwareDatetime
@@ -58,10 +60,12 @@ class _StorageOffer(Payload):
 
 
 class BatteryOffer(_StorageOffer):
+    """What a battery can do, and where it is to end."""
+
     type = "battery_offer"
     phase: Wiring
     final_soc: Fraction
-    rating_kva: NotNegative | None = None
+    rating_kva: NotNegative | None = Field(default=None, description="if it gives reactive power")
 
     @classmethod
     def of(cls, battery: Battery) -> Self:
@@ -86,6 +90,8 @@ class ChargeCurve(Part):
 
 
 class EvOffer(_StorageOffer):
+    """What a car and its charger can do."""
+
     type = "ev_offer"
     phase: CarPhase
     min_charge_kw: NotNegative

@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import AwareDatetime, model_validator
+from pydantic import AwareDatetime, Field, model_validator
 
 from sgam.component.quantities import Floats, Wiring
 from sgam.component.schedule import Schedule
@@ -25,10 +25,12 @@ class Proposal(SeriesPayload):
     """The planned power on each phase. The DSO sees totals, not devices."""
 
     type = "proposal"
-    reason: str  # why the controller planned
+    reason: str = Field(description="why the controller planned")
     devices_kw: PhaseSeries
     household_kw: PhaseSeries
-    spare_kvar: PhaseSeries | None = None  # the reactive power that it could give or draw
+    spare_kvar: PhaseSeries | None = Field(
+        default=None, description="the reactive power that it could give or draw"
+    )
 
     @classmethod
     def of(
@@ -64,11 +66,13 @@ class GridState(Payload):
     """Sent in each slot where limits can change unannounced, so that its absence tells too."""
 
     type = "grid_state"
-    revision: int  # rises when the site's limits have changed
-    was_safe: bool  # the last reading of the slot before showed no breach
+    revision: int = Field(description="rises when the site's limits have changed")
+    was_safe: bool = Field(description="the last reading of the slot before showed no breach")
 
 
 class NotUnderstood(Payload):
+    """Answers a message that is malformed, too large, or not allowed by the tables."""
+
     type = "not_understood"
     reason: str
 
@@ -93,13 +97,15 @@ def action_for(active_kw: float) -> Action:
 
 
 class SetPoint(Payload):
+    """The power for a device to hold. After `until` it falls to 0 kW."""
+
     type = "set_point"
-    action: Action  # generating counts as discharging
+    action: Action = Field(description="generating counts as discharging")
     active_kw: float
     reactive_kvar: float
     phase: Wiring
     until: AwareDatetime
-    basis: str  # the id of the accepted proposal or the notice that it rests on
+    basis: str = Field(description="the id of the accepted proposal or the notice that it rests on")
 
     @model_validator(mode="after")
     def _action_matches_sign(self) -> Self:
@@ -116,6 +122,8 @@ class SetPointAnswer(Payload):
 
 
 class DelayOffer(Payload):
+    """Asks a user to leave the car longer."""
+
     type = "delay_offer"
     departure: AwareDatetime
     cost: NotNegative
@@ -129,11 +137,15 @@ class DelayAnswer(Payload):
 
 
 class CutOrder(Payload):
+    """The meter shows a breach, which is to end now."""
+
     type = "cut_order"
     breaches: list[BreachReport]
-    constraints: GridConstraints | None = None  # for the present slot
+    constraints: GridConstraints | None = Field(default=None, description="for the present slot")
 
 
 class CutAnswer(Payload):
+    """The devices that were commanded anew."""
+
     type = "cut_answer"
     devices: list[str]

@@ -3,7 +3,7 @@
 from typing import Self
 
 import numpy as np
-from pydantic import AwareDatetime
+from pydantic import AwareDatetime, Field
 
 from sgam.business.tariff import WHOLE_SCENARIO, DemandCharge, Tariff
 from sgam.component.electrics import NOMINAL_V
@@ -17,6 +17,8 @@ _RATES = ("self_consumption_per_kwh", "socket_cost_per_hour", "valley_weight")
 
 
 class SeriesQuery(Payload):
+    """Asks for prices, a forecast or limits."""
+
     type = "series_query"
     span: Span
 
@@ -27,10 +29,14 @@ class DemandWindow(Part):
     name: str
     price_per_kw: NotNegative
     above_kw: NotNegative
-    slots: list[tuple[int, int]]  # of the span: the first, and the one after the last
+    slots: list[tuple[int, int]] = Field(
+        description="of the span: the first, and the one after the last"
+    )
 
 
 class PriceList(SeriesPayload):
+    """The tariff on a span."""
+
     type = "price_list"
     buy_per_kwh: list[float]
     sell_per_kwh: list[float]
@@ -40,7 +46,9 @@ class PriceList(SeriesPayload):
     self_consumption_per_kwh: float | None = None
     socket_cost_per_hour: NotNegative | None = None
     valley_weight: NotNegative | None = None
-    estimated_from: AwareDatetime | None = None  # later prices are not published yet
+    estimated_from: AwareDatetime | None = Field(
+        default=None, description="later prices are not published yet"
+    )
     next_publication: AwareDatetime | None = None
 
     @classmethod
@@ -91,13 +99,18 @@ class PriceList(SeriesPayload):
 
 
 class Forecast(SeriesPayload):
+    """The load and the PV power to expect."""
+
     type = "forecast"
     household_kw: PhaseSeries
-    pv_available_kw: dict[str, list[NotNegative]]  # by the array's id
+    pv_available_kw: dict[str, list[NotNegative]] = Field(description="by the array's id")
 
 
 class GridConstraints(SeriesPayload):
-    """The limits in kW are what binds. `phase_limit_a` is `phase_limit_kw` at 230 V."""
+    """The limits in kW are what binds. `phase_limit_a` is `phase_limit_kw` at 230 V.
+
+    A null is no limit in that slot.
+    """
 
     type = "grid_constraints"
     voltage_band_v: tuple[float, float]
@@ -107,11 +120,15 @@ class GridConstraints(SeriesPayload):
     export_limit_kw: Limit
     unbalance_limit_kw: Limit
     unbalance_scope: UnbalanceScope
-    phase_import_limit_kw: tuple[OneWay, OneWay, OneWay] | None = None
+    phase_import_limit_kw: tuple[OneWay, OneWay, OneWay] | None = Field(
+        default=None, description="negative forces export"
+    )
     phase_export_limit_kw: tuple[OneWay, OneWay, OneWay] | None = None
-    devices_limit_kw: Limit | None = None
+    devices_limit_kw: Limit | None = Field(
+        default=None, description="on their net sum, as under dimming"
+    )
     incentive_per_kwh: list[float] | None = None
-    reactive_kvar: PhaseSeries | None = None  # that the site is to draw
+    reactive_kvar: PhaseSeries | None = Field(default=None, description="that the site is to draw")
 
     @classmethod
     def of(

@@ -2,6 +2,8 @@
 
 from typing import Self
 
+from pydantic import Field
+
 from sgam.component.devices import Generator
 from sgam.component.quantities import Wiring
 from sgam.information.base import Fraction, Measurement, NotNegative, Payload, PerPhase
@@ -29,7 +31,7 @@ class PvStatus(Payload):
     measured: Measurement
     phase: Wiring
     available_kw: NotNegative
-    rating_kva: NotNegative | None = None
+    rating_kva: NotNegative | None = Field(default=None, description="if it gives reactive power")
 
 
 class GeneratorStatus(Payload):
@@ -57,6 +59,8 @@ class StorageStatus(Payload):
 
 
 class BatteryStatus(StorageStatus):
+    """Sent in each slot."""
+
     type = "battery_status"
 
 
@@ -65,8 +69,10 @@ class EvStatus(StorageStatus):
 
     type = "ev_status"
     plugged_in: bool
-    phase: Wiring | None = None  # once a free car is bound to one
+    phase: Wiring | None = Field(default=None, description="once a free car is bound to one")
 
 
 class StatusQuery(Payload):
+    """Asks a car what it draws now."""
+
     type = "status_query"

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import AwareDatetime
+from pydantic import AwareDatetime, Field
 
 from sgam.component.quantities import Wiring
 from sgam.information.base import Fraction, Payload, PerPhase
@@ -12,32 +12,42 @@ Stage = Literal["announce", "sense", "control", "settle"]
 
 
 class Tick(Payload):
+    """A stage of a step begins."""
+
     type = "tick"
     stage: Stage
-    voltage_v: PerPhase | None = None  # as it last settled
-    devices_kw: PerPhase | None = None  # for the meter, as are the next two
-    active_kw: PerPhase | None = None
-    reactive_kvar: PerPhase | None = None
-    plugged_in: bool | None = None  # for a device
-    reports_from: list[str] | None = None  # a sender for each message to wait for first
+    voltage_v: PerPhase | None = Field(default=None, description="as it last settled")
+    devices_kw: PerPhase | None = Field(default=None, description="for the meter")
+    active_kw: PerPhase | None = Field(default=None, description="for the meter")
+    reactive_kvar: PerPhase | None = Field(default=None, description="for the meter")
+    plugged_in: bool | None = Field(default=None, description="for a device")
+    reports_from: list[str] | None = Field(
+        default=None, description="a sender for each message to wait for first"
+    )
 
 
 class Draw(Payload):
+    """The power that flows in this slot."""
+
     type = "draw"
     active_kw: float
     phase: Wiring
-    soc: Fraction | None = None  # at the slot's end, if this power holds
+    soc: Fraction | None = Field(default=None, description="at the slot's end, if this power holds")
     reactive_kvar: float | None = None
 
 
 class Done(Payload):
+    """An agent has finished its stage."""
+
     type = "done"
-    voltage_v: PerPhase | None = None  # from the meter
-    cut_ordered: bool | None = None  # from the DSO
-    active_kw: PerPhase | None = None  # from the household, as is the next
-    reactive_kvar: PerPhase | None = None
+    voltage_v: PerPhase | None = Field(default=None, description="from the meter")
+    cut_ordered: bool | None = Field(default=None, description="from the DSO")
+    active_kw: PerPhase | None = Field(default=None, description="from the household")
+    reactive_kvar: PerPhase | None = Field(default=None, description="from the household")
 
 
 class LongerStay(Payload):
+    """A car stays on, since its user has accepted a delay."""
+
     type = "longer_stay"
     departure: AwareDatetime

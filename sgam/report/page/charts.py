@@ -39,9 +39,11 @@ def local_times(timeline: Timeline) -> list[str]:
     return [timeline.time(slot).isoformat(timespec="minutes") for slot in range(timeline.slots + 1)]
 
 
-def _limits(name: str, *bounds: Floats) -> list[Chart]:
+def _limits(name: str, unit: str, *bounds: Floats) -> list[Chart]:
     """Under one name in the legend. Those that are the same are drawn once."""
     distinct = {bound.tobytes(): bound for bound in bounds if np.isfinite(bound).any()}
+    sizes = np.unique(np.abs(bounds))
+    name += f", {sizes[0]:.4g} {unit}" if len(sizes) == 1 else ""
     return [series(name, bound, **_LIMIT) for bound in distinct.values()]
 
 
@@ -101,13 +103,13 @@ class SiteCharts:
     @staticmethod
     def _in_sight(name: str, limit: Floats, values: Floats) -> list[Chart]:
         is_near = np.abs(limit).min() <= _IN_SIGHT * np.abs(values).max()
-        return _limits(name, limit) if is_near else []
+        return _limits(name, "kW", limit) if is_near else []
 
     def _phases(self) -> Chart:
         limits_kw = self._site.limits.phase_limit_kw
         exports = self._flow_kw.min() < -1e-3
-        lines = _by_phase(self._flow_kw) + _limits("Limit", *limits_kw)
-        lines += _limits("Limit", *-limits_kw) if exports else []
+        bounds_kw = [*limits_kw, *-limits_kw] if exports else limits_kw
+        lines = _by_phase(self._flow_kw) + _limits("Limit", "kW", *bounds_kw)
         note = "At the meter; import is positive."
         if not np.isfinite(limits_kw).any():
             note += " The scenario sets no limit in kW."
@@ -117,14 +119,14 @@ class SiteCharts:
         if not np.isfinite(fuse_a := self._feeder.fuses_a[self._index]):
             return {}
         current_a = self._stored.grid_state.current_a[:, self._index].T
-        lines = _by_phase(current_a) + _limits("Fuse", np.full(current_a.shape[1], fuse_a))
+        lines = _by_phase(current_a) + _limits("Fuse", "A", np.full(current_a.shape[1], fuse_a))
         return chart("currents", "Each phase against its fuse", "Current, A", lines)
 
     def _unbalance(self) -> Chart:
         limits = self._site.limits
         unbalance_kw = self._site.connection.unbalance_kw(self._devices_kw)
         lines = [series("Unbalance", unbalance_kw, colour=COLOURS[0])]
-        lines += _limits("Limit", limits.unbalance_limit_kw)
+        lines += _limits("Limit", "kW", limits.unbalance_limit_kw)
         counted = "the devices" if limits.unbalance_scope == "devices" else "the whole connection"
         note = f"The highest phase less the lowest, of {counted}."
         return chart("unbalance", "Unbalance", "Unbalance, kW", lines, note)
@@ -136,7 +138,7 @@ class SiteCharts:
         if self._feeder.is_described:
             note = "At the meter. The band holds at every node of the feeder."
             band_v = (np.full(voltage_v.shape[1], each) for each in self._feeder.voltage_band_v)
-            lines += _limits("Band", *band_v)
+            lines += _limits("Band", "V", *band_v)
         return chart("voltage", "Voltage", "Voltage, V", lines, note)
 
 
@@ -160,8 +162,8 @@ def comparison_charts(plans: Sequence[Stored]) -> list[Chart]:
         np.max([c.unbalance_kw(p.flows.devices_kw[:, n].T) for n, c in enumerate(connections)], 0)
         for p in plans
     ]
-    import_limit = _limits("Limit", np.sum([c.import_limit_kw for c in connections], axis=0))
-    unbalance_limit = _limits("Limit", *(s.limits.unbalance_limit_kw for s in scenario.sites))
+    import_limit = _limits("Limit", "kW", np.sum([c.import_limit_kw for c in connections], axis=0))
+    unbalance_limit = _limits("Limit", "kW", *(s.limits.unbalance_limit_kw for s in scenario.sites))
     note = "Click a name in the legend to show or hide it."
     return [
         SiteCharts(plans[0], 0).all()[0],

@@ -1,17 +1,18 @@
 """A plane of domains by zones: where each actor, arrow and label goes."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import accumulate, product
+from itertools import accumulate
 from math import dist
 from typing import NamedTuple
 
 from sgam.communication.addresses import OUTSIDER
 from sgam.communication.tables import Actor, tables
 
-_BENDS = (16, 42, 68, 94, 125, 160, 200, 250)
-_ALONG = (0.5, 0.4, 0.6, 0.3, 0.7, 0.22, 0.78, 0.45, 0.55, 0.35, 0.65, 0.85, 0.15)
+_BENDS = (0, *(side * bend for bend in range(15, 260, 15) for side in (1, -1)))
+_LANE = 19
+_ALONG = sorted((step / 20 for step in range(2, 19)), key=lambda share: abs(share - 0.5))
 
 
 class Point(NamedTuple):
@@ -21,13 +22,14 @@ class Point(NamedTuple):
 
 class Size(NamedTuple):
     margin: int  # for the zones' names
-    column: int  # for each actor side by side
+    column: int
+    spacing: int  # between actors side by side
     row: int
     box: Point  # half an actor's width and height
 
 
-LARGE = Size(84, 132, 112, Point(52, 17))
-SMALL = Size(68, 74, 50, Point(34, 17))
+LARGE = Size(84, 114, 185, 112, Point(52, 17))
+SMALL = Size(68, 74, 78, 60, Point(34, 17))
 
 
 class Node(NamedTuple):
@@ -37,13 +39,21 @@ class Node(NamedTuple):
     caption: str
 
 
-class Arrow(NamedTuple):
+class Flow(NamedTuple):
     kind: str  # base, extension, breach, or link
     sender: str
     recipient: str
-    rows: dict[str, int]
+    rows: dict[str, int]  # each one's count
+
+    @property
+    def label(self) -> str:
+        total = sum(self.rows.values())
+        return " · ".join([*self.rows] * (self.kind == "base") + [f"{total:,}"] * bool(total))
+
+
+class Arrow(NamedTuple):
+    flow: Flow
     path: str
-    label: str
     label_at: Point
 
 
@@ -60,9 +70,8 @@ class Plane:
         self.zones = known.zones[::-1]  # the market on top, as SGAM draws it
         crowds = Counter((actor.domain, actor.zone) for actor in known.actors)
         widths = [max(1, *(crowds[d, z] for z in self.zones)) for d in known.domains]
-        self.edges = list(
-            accumulate((self.size.column * each for each in widths), initial=self.size.margin)
-        )
+        widths = [self.size.column + self.size.spacing * (each - 1) for each in widths]
+        self.edges = list(accumulate(widths, initial=self.size.margin))
         self.domains = known.domains
         self.width, self.height = self.edges[-1], self.size.row * len(self.zones)
 
@@ -81,55 +90,73 @@ class Plane:
                 self.nodes[actor.role] = Node(actor, Point(x, y), actor.role in present, caption)
 
 
-class Router:
-    """Bends each arrow clear of the actors and its fellows, and its label clear of the others."""
+class _Route(NamedTuple):
+    flow: Flow
+    points: list[Point]  # those outside its two actors
 
-    def __init__(self, plane: Plane) -> None:
-        self._plane, self._box = plane, plane.size.box
-        self._bends: set[tuple[Point, Point, float]] = set()
-        self._taken = [(node.at, self._box) for node in plane.nodes.values()]
 
-    def add(self, kind: str, sender: str, recipient: str, rows: dict[str, int]) -> None:
-        nodes = self._plane.nodes
-        start, end = (nodes.get(role, nodes.get(OUTSIDER)) for role in (sender, recipient))
-        assert start and end
-        total = sum(rows.values())
-        label = " · ".join([*(rows if kind == "base" else ()), *([f"{total:,}"] if total else ())])
-        half = Point(3.4 * len(label) + 5, 9)
-        curve = self._curve(start.at, end.at, kind)
-        seen = [p for p in curve if not any(self._is_over(p, n.at, 3) for n in (start, end))]
-        seen = seen or curve
-        places = [seen[int(share * (len(seen) - 1))] for share in _ALONG]
-        label_at = min(places, key=lambda place: self._overlaps(place, half))
-        self._taken += [(label_at, half)] if label else []
-        path = "M" + "L".join(f"{x:.1f},{y:.1f}" for x, y in [*seen[:-1:4], seen[-1]])
-        self._plane.arrows.append(Arrow(kind, sender, recipient, rows, path, label, label_at))
+def route(plane: Plane, flows: Iterable[Flow]) -> None:
+    """Adds the arrows, each in a lane of its own, clear of other actors and labels."""
+    lanes: dict[frozenset[Node], list[Flow]] = defaultdict(list)
+    for flow in flows:
+        lanes[frozenset(_ends(plane, flow))].append(flow)
+    for fellows in lanes.values():
+        if fellows[2:]:  # the base rows lie outside, so that a label covers only its own
+            fellows.append(fellows.pop(0))
+    routes = [
+        _Route(flow, _line(plane, flow, _LANE * (number - (len(fellows) - 1) / 2)))
+        for fellows in lanes.values()
+        for number, flow in enumerate(fellows)
+    ]
+    labels = [(node.at, plane.size.box) for node in plane.nodes.values()]
+    for flow, points in routes:
+        others = [point for each in routes if each.flow is not flow for point in each.points[::3]]
+        half = Point(3.4 * len(flow.label) + 5, 9)
+        places = [points[round(share * (len(points) - 1))] for share in _ALONG]
+        at = _clearest(places, half, labels, others) if flow.label else places[0]
+        labels += [(at, half)] if flow.label else []
+        path = "M" + "L".join(f"{x:.1f},{y:.1f}" for x, y in [*points[:-1:4], points[-1]])
+        plane.arrows.append(Arrow(flow, path, at))
 
-    def _curve(self, start: Point, end: Point, kind: str) -> list[Point]:
-        if start == end:  # two agents of one role
-            start, end = Point(start.x - 30, start.y), Point(end.x + 30, end.y)
-        others = [n.at for n in self._plane.nodes.values() if n.at not in (start, end)]
-        bends = [0] * (kind == "link") + [s * b for s, b in product((1, -1), _BENDS)]
-        free = [bend for bend in bends if (start, end, bend) not in self._bends] or bends
-        curves = {bend: _bent(start, end, bend) for bend in free}
 
-        def trouble(bend: int) -> tuple[bool, float]:
-            points = curves[bend][::4]
-            hits = any(self._is_over(point, at, 5) for point in points for at in others)
-            strays = any(
-                not 0 < x < self._plane.width or not 0 < y < self._plane.height for x, y in points
-            )
-            return hits or strays, abs(bend) + 40 * (bend < 0)
+def _ends(plane: Plane, flow: Flow) -> tuple[Node, Node]:
+    start, end = (
+        plane.nodes.get(r) or plane.nodes[OUTSIDER] for r in (flow.sender, flow.recipient)
+    )
+    return start, end
 
-        bend = min(free, key=trouble)
-        self._bends |= {(start, end, bend), (end, start, -bend)}
-        return curves[bend]
 
-    def _is_over(self, point: Point, centre: Point, gap: float) -> bool:
-        return _overlap(point, Point(gap, gap), centre, self._box) > 0
+def _line(plane: Plane, flow: Flow, lane: float) -> list[Point]:
+    box = plane.size.box
+    start, end = (node.at for node in _ends(plane, flow))
+    others = [node.at for node in plane.nodes.values() if node.at not in (start, end)]
+    if start == end:  # two agents of one role
+        curve = _bent(Point(start.x - 30, start.y), Point(end.x + 30, end.y), -45 - abs(lane), 0)
+    else:
+        # Each leaves an actor on the side that faces the other, so that a hub's arrows fan out.
+        shift = max(-0.7 * box.x, min(0.7 * box.x, 0.2 * (end.x - start.x)))
+        ports = Point(start.x + shift, start.y), Point(end.x - shift / 3, end.y)
+        if start.y > end.y:
+            ports = Point(start.x + shift / 3, start.y), Point(end.x - shift, end.y)
+        side = lane if start < end else -lane
 
-    def _overlaps(self, place: Point, half: Point) -> float:
-        return sum(_overlap(place, half, *other) for other in self._taken)
+        def obstacles(points: list[Point]) -> int:
+            return sum(_overlap(p, Point(3, 3), at, box) > 0 for p in points[::3] for at in others)
+
+        curves = (_bent(*ports, bend, side) for bend in _BENDS)
+        curve = next((each for each in curves if not obstacles(each)), _bent(*ports, 0, side))
+    gap = Point(2, 2)
+    return [p for p in curve if not any(_overlap(p, gap, at, box) for at in (start, end))] or curve
+
+
+def _clearest(
+    places: list[Point], half: Point, labels: list[tuple[Point, Point]], lines: list[Point]
+) -> Point:
+    def clutter(at: Point) -> float:
+        crossed = sum(abs(x - at.x) < half.x and abs(y - at.y) < half.y for x, y in lines)
+        return crossed + sum(_overlap(at, half, *other) for other in labels)
+
+    return min(places, key=clutter)
 
 
 def _overlap(first: Point, first_half: Point, second: Point, second_half: Point) -> float:
@@ -138,14 +165,14 @@ def _overlap(first: Point, first_half: Point, second: Point, second_half: Point)
     return max(0.0, wide) * max(0.0, high)
 
 
-def _bent(start: Point, end: Point, bend: float) -> list[Point]:
-    """A parabola that is `bend` off the straight line at its middle."""
+def _bent(start: Point, end: Point, bend: float, side: float) -> list[Point]:
+    """A parabola that is `side` off the straight line at its ends, and `bend` more midway."""
     length = dist(start, end)
     across = Point((start.y - end.y) / length, (end.x - start.x) / length)
     return [
         Point(
-            start.x + t * (end.x - start.x) + 4 * t * (1 - t) * bend * across.x,
-            start.y + t * (end.y - start.y) + 4 * t * (1 - t) * bend * across.y,
+            start.x + t * (end.x - start.x) + (4 * t * (1 - t) * bend + side) * across.x,
+            start.y + t * (end.y - start.y) + (4 * t * (1 - t) * bend + side) * across.y,
         )
         for t in (step / 160 for step in range(161))
     ]

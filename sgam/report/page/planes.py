@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from sgam.communication.addresses import CLOCK, OUTSIDER, role_of
 from sgam.communication.browsing import BREACH
 from sgam.communication.tables import ANY, Actor, tables
-from sgam.report.page.geometry import LARGE, SMALL, Node, Plane, Point, Router
+from sgam.report.page.geometry import LARGE, SMALL, Flow, Node, Plane, Point, route
 
 Counts = Mapping[tuple[str, str, str], int]  # by row, sender's role and recipient's role
 
@@ -43,13 +43,16 @@ def planes(agents: Iterable[str], counts: Counts) -> list[Plane]:
         stranger = Actor(role=OUTSIDER, name="No actor", short="?", domain="", zone="")
         at = Point(LARGE.margin + LARGE.column / 2, LARGE.row * 2.5)
         information.nodes[OUTSIDER] = Node(stranger, at, True, "")
-    router = Router(information)
-    for (kind, sender, recipient), rows in flows.items():
-        router.add(kind, sender, recipient, rows)
-    router = Router(communication)
-    for first, second in sorted({tuple(sorted(ends)) for kind, *ends in flows if kind != BREACH}):
-        if first in communication.nodes and second in communication.nodes:
-            router.add("link", first, second, {})
+    route(information, (Flow(*key, rows) for key, rows in flows.items()))
+    links = {(min(ends), max(ends)) for kind, *ends in flows if kind != BREACH}
+    route(
+        communication,
+        (
+            Flow("link", *ends, {})
+            for ends in sorted(links)
+            if set(ends) <= set(communication.nodes)
+        ),
+    )
     return [plane for plane, _ in made]
 
 

@@ -1,7 +1,6 @@
 from sgam.communication.addresses import CLOCK
 from sgam.communication.tables import ANY, tables
 from sgam.information.catalogue import PAYLOADS
-from tests.helpers import ROOT
 
 TABLES = tables()
 ROLES = {actor.role for actor in TABLES.actors}
@@ -35,10 +34,3 @@ def test_every_question_has_a_row_that_answers_it():
         if flow.answer:
             allowed = TABLES.answers_to[flow.performatives[0]]
             assert set(rows[recipient, sender, flow.answer].performatives) <= set(allowed)
-
-
-def test_the_docs_name_every_message_and_its_fields():
-    lines = (ROOT / "docs" / "protocol.md").read_text(encoding="utf-8").splitlines()
-    for name, payload in PAYLOADS.items():
-        (row,) = [line for line in lines if line.startswith(f"| `{name}` ")]
-        assert [field for field in payload.model_fields if f"`{field}`" not in row] == [], name

@@ -4,7 +4,7 @@ const GRID = { gridcolor: "#e8eaed", zerolinecolor: "#999999", automargin: false
 let span = wholeSpan;
 let plots = [];
 
-const margins = () => ({ l: isNarrow() ? 62 : 92, r: isNarrow() ? 16 : 24, t: 28, b: 56 });
+const margins = () => ({ l: isNarrow() ? 62 : 92, r: isNarrow() ? 16 : 24, t: 28, b: 60 });
 const ticks = () => ticksFor(span, $("#figures").clientWidth - margins().l - margins().r);
 
 function seriesFigure(chart) {
@@ -38,7 +38,7 @@ async function draw(parent, figure, xaxis) {
     height: figure.heightPx + margin.t + margin.b, margin, showlegend: true, dragmode: isNarrow() ? false : "zoom",
     font: { family: "sans-serif", size: isNarrow() ? 11 : 12, color: "#222222" },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", tracegroupgap: 0, maxheight: 120 },
-    xaxis: { ...GRID, zeroline: false, ...xaxis }, yaxis: { ...GRID, fixedrange: true, ...figure.yaxis }, ...figure.layout,
+    xaxis: { ...GRID, zeroline: false, ticks: "outside", ticklen: 5, tickcolor: "#bbbbbb", ...xaxis }, yaxis: { ...GRID, fixedrange: true, ...figure.yaxis }, ...figure.layout,
   }, CONFIG);
   save.onclick = () => Plotly.downloadImage(plot, { format: "svg", filename: figure.id, width: plot.clientWidth, height: plot.layout.height });
   return plot;

@@ -52,7 +52,7 @@ class _Place:
         self.leaves = {car.id: max(int(car.stay.due), car.stay.first + 1) for car in cars}
         self.voltage_v: PerPhase = (NOMINAL_V, NOMINAL_V, NOMINAL_V)
         self.devices: list[str] = []  # those that are there in this slot
-        self.load = Done()
+        self.load, self.household_kw = Done(), site.household_kw
 
 
 class ClockAgent(Actor):
@@ -72,6 +72,8 @@ class ClockAgent(Actor):
             dso_speaks_each_slot,
         )
         self._crashes = [fault for fault in scenario.faults if fault.kind == "crash"]
+        self._given_up: set[str] = set()
+        self._socs: dict[str, float | None] = {}  # of the guests, as each slot ended
 
     async def respond(self, question: Envelope) -> None:
         departure = question.body_as(LongerStay).departure
@@ -79,9 +81,18 @@ class ClockAgent(Actor):
         place.leaves[device_id_of(question.sender)] = self.timeline.slot_at(departure)
         await self.answer(question, Done())
 
-    async def run(self, on_step: OnStep) -> None:
+    async def _wait_for_guests(self, wait_s: float) -> None:
+        """Simulated time would run away from them. Each absence is waited for once."""
+        outside = self.network.outside
+        self._given_up -= outside.present
+        if outside.agents - outside.present - self._given_up:
+            await outside.until(lambda: outside.agents <= outside.present | self._given_up, wait_s)
+            self._given_up = set(outside.agents - outside.present)
+
+    async def run(self, on_step: OnStep, wait_s: float) -> None:
         places = list(self._places.values())
         for slot in range(self.timeline.slots):
+            await self._wait_for_guests(wait_s)
             await self.network.begin_slot(slot)
             for fault in (each for each in self._crashes if each.slots and each.slots.stop == slot):
                 for agent in filter(fault.hits, self.network.members):
@@ -94,6 +105,8 @@ class ClockAgent(Actor):
                 control = Tick(stage="control", reports_from=[*senders, place.meter, *dso])
                 await self.demand(place.controller, control, patient=True)
             draws = await self._settle([device for place in places for device in place.devices])
+            guests = self.network.outside.agents
+            self._socs |= {a: d.soc for a, d in draws.items() if a in guests and d.soc is not None}
             on_step(slot, {device_id_of(agent): draw for agent, draw in draws.items()})
 
     async def _announce(self, place: _Place) -> list[str]:
@@ -111,12 +124,13 @@ class ClockAgent(Actor):
         place.devices = [*place.built_in, *(address("ev", car_id) for car_id in here)]
         gone = [address("ev", car_id) for car_id, leaves in place.leaves.items() if leaves == slot]
         sense = Tick(stage="sense", voltage_v=place.voltage_v)
-        draws, _, (load,) = await asyncio.gather(
+        draws, _, loads = await asyncio.gather(
             self._draws(place.devices, sense.model_copy(update={"plugged_in": True})),
             self._tick(gone, sense.model_copy(update={"plugged_in": False})),
             self._tick([place.household], sense),
         )
-        place.load = load.body_as(Done)
+        stated = Done(active_kw=per_phase(place.household_kw[:, slot]), reactive_kvar=(0, 0, 0))
+        place.load = loads[0].body_as(Done) if loads else stated
         readings = Tick(stage="sense", reports_from=[place.household, *place.pv])
         await self.demand(place.forecast, readings)
         announced += [
@@ -133,7 +147,7 @@ class ClockAgent(Actor):
             watched = await self.demand(
                 DSO, Tick(stage="settle", reports_from=meters), patient=True
             )
-            if not watched.body_as(Done).cut_ordered:
+            if not watched or not watched.body_as(Done).cut_ordered:
                 break
             before, draws = draws, await self._draws(devices, Tick(stage="settle"))
             if draws == before:
@@ -171,7 +185,14 @@ class ClockAgent(Actor):
         await asyncio.gather(*ticks)
 
     async def _draws(self, devices: list[str], tick: Tick) -> Draws:
-        return {answer.sender: answer.body_as(Draw) for answer in await self._tick(devices, tick)}
+        """A device that is away draws nothing."""
+        draws = {each: Draw(active_kw=0, phase="three_phase") for each in devices}
+        return draws | {each.sender: each.body_as(Draw) for each in await self._tick(devices, tick)}
 
     async def _tick(self, agents: Iterable[str], tick: Tick) -> list[Envelope]:
-        return await asyncio.gather(*(self.demand(agent, tick) for agent in agents))
+        def own(agent: str) -> Tick:
+            has_soc = agent in self._socs and tick.stage == "sense"
+            return tick.model_copy(update={"soc": self._socs[agent]}) if has_soc else tick
+
+        answers = await asyncio.gather(*(self.demand(agent, own(agent)) for agent in agents))
+        return [answer for answer in answers if answer]

@@ -73,7 +73,7 @@ class ControllerAgent(Actor):
         unknown = [address(*each) for each in knowledge.undescribed()]
         self._learn(await self._query(unknown, OfferQuery(), conversation))
         knowledge.take_stock()
-        self._orders = Orders(before)
+        self._orders = self._orders_after(before)
         self._orders.rogue_kw = before.disobeying(knowledge.statuses, either_way=False)
         try:
             if (unsafe := self._why_unsafe(DSO in senders)) is None:
@@ -85,6 +85,12 @@ class ControllerAgent(Actor):
         except SolverError as error:
             self.course = None
             await self._fall_back(str(error), conversation)
+
+    def _orders_after(self, before: Orders) -> Orders:
+        return Orders(before)
+
+    def _review(self, course: Course) -> str | None:
+        return course.review(self.knowledge)
 
     def conversation(self, name: str) -> str:
         return f"{name}@{self.site_id}" if self.site_id else name
@@ -119,7 +125,7 @@ class ControllerAgent(Actor):
         elif news:
             reason = news[0] + (f", and {len(news) - 1} more" if news[1:] else "")
         else:
-            reason = course.review(self.knowledge)
+            reason = self._review(course)
         if reason:
             self.course = await self.negotiator.negotiate(self.knowledge, course, reason)
             if self.course is not course:

@@ -6,7 +6,7 @@ from agents.xmpp.actor import Actor
 from agents.xmpp.network import Network
 from sgam.communication.addresses import CONTROLLER
 from sgam.communication.envelope import Envelope
-from sgam.component.drivers import Driver
+from sgam.component.drivers import Driver, SimulatedStorage
 from sgam.component.quantities import share_of
 from sgam.information.base import Measurement, Payload, PerPhase
 from sgam.information.flexibility import OfferQuery
@@ -77,6 +77,8 @@ class DeviceAgent(Actor):
             await self.tell(self.peer(CONTROLLER), self.offer(), conversation)
         elif tick.stage == "sense":
             driver.begin_slot(self.slot)
+            if tick.soc is not None and isinstance(driver, SimulatedStorage):
+                driver.resume_at(tick.soc)
             self._voltage_v = tick.voltage_v
             status = self._status()
             for role in self.reports_to:

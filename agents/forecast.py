@@ -5,7 +5,8 @@ import numpy as np
 from agents.xmpp.actor import Actor
 from agents.xmpp.network import Network
 from sgam.communication.addresses import device_id_of
-from sgam.communication.envelope import Envelope
+from sgam.communication.envelope import Envelope, ProtocolError
+from sgam.component.quantities import Floats
 from sgam.function.forecasting.forecaster import Forecaster
 from sgam.information.base import Span, phase_series
 from sgam.information.outlook import Forecast, SeriesQuery
@@ -28,6 +29,8 @@ class ForecastAgent(Actor):
                 await self.answer(question, Done())
             case SeriesQuery(span=span):
                 self.first_slot_of(span)
+                if not self._forecaster.has_history:
+                    raise ProtocolError("it has had no reading yet")
                 await self.answer(question, self._forecast(span))
 
     async def _observe(self, senders: list[str]) -> None:
@@ -38,6 +41,10 @@ class ForecastAgent(Actor):
                     household_kw = np.array(measured.active_kw)
                 case PvStatus(available_kw=available_kw):
                     pv_available_kw[device_id_of(report.sender)] = available_kw
+        self._note(household_kw, pv_available_kw)
+
+    def _note(self, household_kw: Floats | None, pv_available_kw: dict[str, float]) -> None:
+        self._forecaster.resume_at(self.slot)
         self._forecaster.observe(household_kw, pv_available_kw)
 
     def _forecast(self, span: Span) -> Forecast:

@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from agents.settings import Settings
-from agents.xmpp.accounts import Accounts
+from agents.xmpp.credentials import accounts_for
 from agents.xmpp.embedded import EmbeddedServer
-from sgam.communication.addresses import CLOCK
 from sgam.report.folder import RunFolder, refuse_to_overwrite
 from sgam.scenario.loading import Scenario
 
@@ -31,10 +30,7 @@ def launch(
     if out:
         refuse_to_overwrite(out, force=force)
     with ExitStack() as stack:
-        if outside:
-            accounts = Accounts.on_outside_server([CLOCK, *agents])
-        else:
-            accounts = Accounts.for_one_run([CLOCK, *agents], register=False)
+        outside, accounts = accounts_for(agents, scenario.external, settings.accounts, outside)
         needs_server = settings.transport == "xmpp" and not outside
         embedded = stack.enter_context(EmbeddedServer(accounts)) if needs_server else None
         advance = stack.enter_context(progress or nullcontext(lambda: None))
@@ -54,7 +50,17 @@ def launch(
         with RunFolder(out, scenario, heading | {"agents": agents}, force=force) as folder:
             try:
                 done, figures = run_to_end(
-                    simulate(scenario, planner, address, accounts, folder, advance, revive)
+                    simulate(
+                        scenario,
+                        planner,
+                        address,
+                        accounts,
+                        folder,
+                        advance,
+                        revive,
+                        tell,
+                        settings.wait_s,
+                    )
                 )
             except KeyboardInterrupt:
                 if folder.messages:

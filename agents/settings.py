@@ -1,6 +1,7 @@
 """How a society is to run."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from agents.xmpp.accounts import Server
@@ -14,13 +15,17 @@ class Settings:
     time_limit_s: float
     seed: int
     foresight: bool
-    transport: Literal["xmpp", "local"]
-    server: str | None
+    transport: Literal["xmpp", "local"] = "xmpp"
+    server: str | None = None
+    accounts: Path | None = None
+    wait_s: float = 60.0  # for an external agent
 
     def outside_server(self) -> Server | None:
         if self.transport not in ("xmpp", "local"):
             raise InputError(f"There is no transport {self.transport}. Give xmpp or local.")
         outside = Server.parse(self.server) if self.server is not None else None
-        if outside and self.transport == "local":
-            raise InputError("--server and --transport local exclude each other. Remove one.")
+        is_local = self.transport == "local"
+        ways = {"--server": outside, "--accounts": self.accounts, "--transport local": is_local}
+        if len(given := [option for option, value in ways.items() if value]) > 1:
+            raise InputError(f"{given[0]} and {given[1]} exclude each other. Remove one.")
         return outside

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from agents.guest import visit
 from agents.settings import Settings
 from agents.society import Society
 from agents.xmpp.accounts import Accounts, Server
+from agents.xmpp.credentials import Credentials
 from agents.xmpp.network import Network
-from sgam.communication.addresses import of_site
+from sgam.communication.addresses import CLOCK, of_site
 from sgam.communication.disturbance import Disturbance
 from sgam.component.quantities import WIRINGS
 from sgam.component.schedule import Schedule
@@ -38,7 +40,9 @@ async def simulate(
     accounts: Accounts,
     folder: RunFolder,
     on_step: Callable[[], None],
-    revive_server: Callable[[], None] = lambda: None,
+    revive_server: Callable[[], None],
+    tell: Callable[[list[str]], None],
+    wait_s: float,
 ) -> tuple[Schedule, dict[str, Any]]:
     """What the devices really did, and the society's own figures for the summary."""
     timeline, done = scenario.timeline, Schedule.joined(map(Schedule.idle, scenario.sites))
@@ -56,11 +60,22 @@ async def simulate(
 
     disturbance = Disturbance(scenario.faults)
     network = Network(
-        server, accounts, timeline, scenario.agents, folder.write_message, disturbance
+        server,
+        accounts,
+        timeline,
+        scenario.agents,
+        folder.write_message,
+        disturbance,
+        external=scenario.external,
     )
     network.revive_server = revive_server
     society = Society(network, scenario, planner)
-    await society.run(keep)
+    network.outside.on_change = lambda agent, is_present: tell(
+        [f"{agent} has {'joined' if is_present else 'left'}."]
+    )
+    if scenario.external:
+        tell([f"Waiting up to {wait_s:g} s for {', '.join(scenario.external)}."])
+    await society.run(keep, wait_s)
     controllers = society.controllers
     errors = [forecaster.errors() for forecaster in society.forecasters]
     return done, {
@@ -79,3 +94,24 @@ async def simulate(
         },
         "messages": folder.messages,
     }
+
+
+async def simulate_one(
+    scenario: Scenario,
+    settings: Settings,
+    credentials: Credentials,
+    address: str,
+    tell: Callable[[str], None],
+) -> None:
+    """An external agent's part of a run."""
+    network = Network(
+        credentials.server,
+        credentials.accounts([CLOCK, *scenario.agents], needed=[address]),
+        scenario.timeline,
+        scenario.agents,
+        lambda *_: None,
+        external=scenario.external,
+        guest=address,
+    )
+    Society(network, scenario, planner_for(scenario, settings))
+    await visit(network, tell, stays=False)

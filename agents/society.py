@@ -1,9 +1,6 @@
 """Gives each agent its own part of a scenario, launches them, and stops them again."""
 
-import asyncio
-from collections.abc import Coroutine
 from functools import partial
-from typing import Any
 
 from agents.battery import BatteryAgent
 from agents.clock import ClockAgent, OnStep
@@ -52,6 +49,9 @@ class Society:
         for member in members:
             self._add_site(member)
             self._add_devices(member)
+        for agent in list(network.members):
+            if agent != network.guest if network.guest else agent in scenario.external:
+                del network.members[agent]
 
     def _add_site(self, member: Member) -> None:
         network, site, foresight = self._network, member.site, self._planner.foresight
@@ -84,25 +84,9 @@ class Society:
                 before = evs.get(car.trip.after) if car.trip else None
                 evs[car.id] = EvAgent(network, car, before, self._scenario.faults)
 
-    async def run(self, on_step: OnStep) -> None:
-        network, agents = self._network, self._network.members.values()
-        try:
-            await self._unless_an_agent_fails(network.log_in())
-            await self._unless_an_agent_fails(self._clock.run(on_step))
-        finally:
-            for agent in agents:
-                agent.fall_silent()
-            if network.recovery:
-                network.recovery.cancel()
-            await asyncio.gather(*(agent.stop() for agent in agents), return_exceptions=True)
+    async def run(self, on_step: OnStep, wait_s: float) -> None:
+        async def work() -> None:
+            await self._network.log_in()
+            await self._clock.run(on_step, wait_s)
 
-    async def _unless_an_agent_fails(self, work: Coroutine[Any, Any, None]) -> None:
-        task, failure = asyncio.ensure_future(work), self._network.failure
-        try:
-            either: list[asyncio.Future[Any]] = [task, failure]
-            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            task.cancel()
-        if failure.done():
-            raise failure.result()
-        task.result()
+        await self._network.serve(work())

@@ -9,14 +9,18 @@ from typing import Annotated
 
 import typer
 
+from agents.cli.agent import agent
 from agents.cli.compare import compare
+from agents.cli.device import device
 from agents.cli.init import init
 from agents.cli.inspect import inspect
+from agents.cli.live import live
 from agents.cli.plan import plan
 from agents.cli.report import report
 from agents.cli.run import run
 from agents.cli.scenarios import scenarios
 from agents.cli.schema import schema
+from agents.cli.server import server
 from agents.cli.tables import tables
 from agents.cli.trace import trace
 from agents.cli.validate import validate
@@ -30,9 +34,24 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, plan, compare, report, tables, init, inspect, validate, scenarios, schema):
+for command in (
+    run,
+    plan,
+    compare,
+    live,
+    agent,
+    report,
+    tables,
+    init,
+    inspect,
+    validate,
+    scenarios,
+    schema,
+):
     app.command()(command)
 app.add_typer(trace, name="trace")
+app.add_typer(server, name="server")
+app.add_typer(device, name="device")
 
 
 def _print_version(wanted: bool) -> None:

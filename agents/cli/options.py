@@ -44,3 +44,17 @@ SeedOption = Annotated[int, typer.Option(min=0, metavar="N", help="For the rando
 SolverOption = Annotated[
     str, typer.Option(metavar="NAME", help="Any installed mixed-integer solver of cvxpy.")
 ]
+SocietyArgument = Annotated[str, typer.Argument(metavar="FILE", help="A scenario, or a live site.")]
+AccountsOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The accounts.json of `sgam server config`.")
+]
+OwnAccountsOption = Annotated[
+    Path, typer.Option(metavar="FILE", help="An accounts file of `sgam server config`.")
+]
+StateOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="For a live site's state.", show_default="SITE.state"),
+]
+DryRunOption = Annotated[
+    bool, typer.Option("--dry-run", help="Watch and plan a live site, but command nothing.")
+]

@@ -7,6 +7,7 @@ import typer
 
 from agents.cli.options import (
     TIME_LIMIT_S,
+    AccountsOption,
     ForceOption,
     OutOption,
     ScenarioArgument,
@@ -40,6 +41,11 @@ def run(
     time_limit: TimeLimitOption = TIME_LIMIT_S,
     seed: SeedOption = 0,
     transport: TransportOption = "xmpp",
+    accounts: AccountsOption = None,
+    wait: Annotated[
+        float,
+        typer.Option(min=0, metavar="SECONDS", help="For an external agent that is not there."),
+    ] = 60.0,
 ) -> None:
     """Launch the agent society over XMPP, and step through a scenario."""
     from agents.cli import terminal
@@ -56,6 +62,8 @@ def run(
         foresight=foresight,
         transport=transport,
         server=server,
+        accounts=accounts,
+        wait_s=wait,
     )
     terminal.show_notes(loaded.notes)
     progress = terminal.progress(loaded.timeline.slots, len(loaded.agents))
@@ -65,5 +73,7 @@ def run(
     quoted = shlex.quote(str(stored.path))
     terminal.say(f"Check its {finished['messages']:,} messages: sgam trace check {quoted}")
     terminal.refuse_missed_hard_targets(finished, "The run has missed a hard target.")
-    if not loaded.faults:  # otherwise they are what is being studied
+    if not (
+        loaded.faults or finished["wire_faults"].get("lost")
+    ):  # otherwise they are what is being studied
         terminal.refuse_broken_rules(finished)

@@ -21,12 +21,13 @@ class Server:
     host: str
     port: int
     domain: str
+    certificate: str | None = field(default=None, repr=False)  # the only one to trust, as PEM
 
     @classmethod
-    def parse(cls, text: str) -> Self:
+    def parse(cls, text: str, option: str = "--server") -> Self:
         if "@" in text:  # not repeated in the message: it may hold a password
             raise InputError(
-                f"--server: write HOST or HOST:PORT. Put a password in {PASSWORD_VARIABLE}."
+                f"{option}: write HOST or HOST:PORT. Put a password in {PASSWORD_VARIABLE}."
             )
         try:
             parts = urlsplit(f"//{text}")
@@ -39,7 +40,7 @@ class Server:
                 return cls(parts.hostname, parts.port or _DEFAULT_PORT, parts.hostname)
         except ValueError:
             pass
-        raise InputError(f"--server {text}: write HOST or HOST:PORT, such as localhost:5222.")
+        raise InputError(f"{option} {text}: write HOST or HOST:PORT, such as localhost:5222.")
 
     @property
     def is_loopback(self) -> bool:
@@ -57,22 +58,26 @@ class Accounts:
     names: dict[str, str]  # by the agent's address
     password: str = field(repr=False)
     register: bool  # the agents make their accounts, and remove them afterwards
+    own_passwords: dict[str, str] = field(default_factory=dict, repr=False)
+
+    def password_of(self, agent: str) -> str:
+        return self.own_passwords.get(agent, self.password)
 
     @classmethod
     def for_one_run(cls, agents: Iterable[str], *, register: bool) -> Self:
         """Names and a password that no other run shares."""
         run = secrets.token_hex(4)
-        names = {agent: f"{run}.{_account_name(agent)}" for agent in agents}
+        names = {agent: f"{run}.{account_name(agent)}" for agent in agents}
         return cls(names, secrets.token_urlsafe(24), register)
 
     @classmethod
     def on_outside_server(cls, agents: Iterable[str]) -> Self:
         if password := os.environ.get(PASSWORD_VARIABLE):
-            return cls({agent: _account_name(agent) for agent in agents}, password, register=False)
+            return cls({agent: account_name(agent) for agent in agents}, password, register=False)
         return cls.for_one_run(agents, register=True)
 
 
-def _account_name(agent: str) -> str:
+def account_name(agent: str) -> str:
     """`ev:Zoë` is `ev.%5ao%c3%ab`: XMPP folds case, and forbids many characters in a name."""
     return ".".join(
         "".join(chr(byte) if byte in _SAFE_IN_A_NAME else f"%{byte:02x}" for byte in part.encode())

@@ -11,29 +11,30 @@ from spade.message import Message
 
 from agents.xmpp.inbox import Inbox
 from agents.xmpp.network import NOWHERE, Network
-from agents.xmpp.stanza import Assembly, to_envelope
+from agents.xmpp.stanza import COPY_OF, Assembly, to_envelope
 from agents.xmpp.wire import WiredAgent, WireError
-from sgam.communication.addresses import OUTSIDER, of_site
+from sgam.communication.addresses import CLOCK, OUTSIDER, of_site
 from sgam.communication.envelope import Envelope, ProtocolError
 from sgam.communication.tables import tables
 from sgam.errors import SgamError
 from sgam.information.base import Payload, Span
 from sgam.information.negotiation import NotUnderstood
 
-ANSWER_TIMEOUT_S = 60.0
 _LONGEST_QUOTE = 200
 
 
 class Actor(WiredAgent):
     def __init__(self, network: Network, address: str) -> None:
         accounts = network.accounts
-        super().__init__(network.server or NOWHERE, accounts.names[address], accounts.password)
+        super().__init__(
+            network.server or NOWHERE, accounts.names[address], accounts.password_of(address)
+        )
         network.members[address] = self
         self.network, self.address, self.timeline = network, address, network.timeline
         self.site_id = network.sites.get(address)
-        self._numbers = itertools.count(1)
+        self._numbers = itertools.count(network.first_number)
         self._answers: dict[tuple[str, str | None], asyncio.Future[Envelope | None]] = {}
-        self._inbox, self._assembly = Inbox(), Assembly()
+        self._inbox, self._assembly = Inbox(network.rounds_a_slot), Assembly()
         self._handlers: set[asyncio.Task[None]] = set()
 
     @property
@@ -66,11 +67,12 @@ class Actor(WiredAgent):
     async def reports_from(self, senders: Sequence[str]) -> list[Envelope]:
         """This slot's messages from these senders, waiting for as many as each is named."""
         self._inbox.turn_to(self.slot)
-        await self._in_time(self._inbox.expect(Counter(senders)))
+        there = (each for each in senders if not self.network.is_away(each))
+        await self._in_time(self._inbox.expect(Counter(there)))
         return self._inbox.drain(senders)
 
     async def tell(self, recipient: str, body: Payload, conversation: str) -> Envelope:
-        message = self._envelope(recipient, "inform", body, conversation)
+        message = self.envelope(recipient, "inform", body, conversation)
         await self._post(message)
         return message
 
@@ -84,7 +86,7 @@ class Actor(WiredAgent):
         patient: bool = False,
     ) -> Envelope | None:
         """The answer, or None if none came. A `patient` asker waits however long it takes."""
-        question = self._envelope(recipient, performative, body, conversation)
+        question = self.envelope(recipient, performative, body, conversation)
         waiting = self._answers[recipient, question.id] = self.loop.create_future()
         try:
             await self._post(question)
@@ -95,16 +97,18 @@ class Actor(WiredAgent):
         expected = tables().flow_of(question).answer
         return answer if answer and answer.body.type == expected else None
 
-    async def demand(self, recipient: str, body: Payload, *, patient: bool = False) -> Envelope:
-        """A request of the simulation itself, which cannot go on without its answer."""
+    async def demand(
+        self, recipient: str, body: Payload, *, patient: bool = False
+    ) -> Envelope | None:
+        """A request of the simulation itself. Only an agent elsewhere may fail to answer."""
         answer = await self.ask(recipient, "request", body, f"step-{self.slot}", patient=patient)
-        if answer is None:
+        if answer is None and recipient in self.network.members:
             raise SgamError(f"{self.address} has no answer from {recipient} to its {body.type}.")
         return answer
 
     async def answer(self, question: Envelope, body: Payload, performative: str = "inform") -> None:
         await self._post(
-            self._envelope(question.sender, performative, body, question.conversation, question.id)
+            self.envelope(question.sender, performative, body, question.conversation, question.id)
         )
 
     def received(self, message: Message) -> None:
@@ -113,9 +117,10 @@ class Actor(WiredAgent):
             if sender == OUTSIDER:
                 raise ProtocolError(f"{message.sender.bare} is no member of this society")
             if (body := self._assembly.add(sender, message)) is not None:
-                envelope = to_envelope(message, body, sender, self.address)
-                self.network.arrived(envelope)
-                self.take(envelope)
+                copy_for = message.get_metadata(COPY_OF) if self.address == CLOCK else None
+                envelope = to_envelope(message, body, sender, copy_for or self.address)
+                if self.network.arrived(envelope, is_copy=bool(copy_for)):
+                    self.take(envelope)
         except ProtocolError as error:
             if self._inbox.admits(self.slot, sender, object()):
                 about = message.get_metadata("reply-with")
@@ -132,6 +137,7 @@ class Actor(WiredAgent):
             if not isinstance(message.body, NotUnderstood):
                 self._complain(message.sender, str(error), message.conversation, message.id)
             return
+        self.network.taken(message)
         if flow.answer:
             self._start(self._respond_or_complain(message))
         elif message.in_reply_to:
@@ -155,6 +161,15 @@ class Actor(WiredAgent):
         elif not tables().flow_of(message).answer:
             self._inbox.turn_to(self.slot)
             self._inbox.add(message.sender, None)
+
+    def give_up_on(self, other: str) -> None:
+        for asked, question_id in list(self._answers):
+            if asked == other:
+                self._end_wait(other, question_id, None)
+        self._inbox.give_up_on(other)
+
+    def sees(self, jid: str, *, is_present: bool) -> None:
+        self.network.sees(self, jid, is_present=is_present)
 
     def _end_wait(self, other: str, question_id: str, answer: Envelope | None) -> None:
         if (waiting := self._answers.get((other, question_id))) and not waiting.done():
@@ -180,7 +195,7 @@ class Actor(WiredAgent):
 
         body = NotUnderstood(reason=quoted(reason))
         talk = quoted(conversation) or "unknown"
-        complaint = self._envelope(sender, "not-understood", body, talk, quoted(about) or None)
+        complaint = self.envelope(sender, "not-understood", body, talk, quoted(about) or None)
         self.network.tally["not_understood"] += 1
         if send and sender != OUTSIDER:
             self._start(self._post(complaint))
@@ -209,7 +224,7 @@ class Actor(WiredAgent):
         if not handler.cancelled() and (error := handler.exception()):
             self.failed(error)
 
-    def _envelope(
+    def envelope(
         self,
         recipient: str,
         performative: str,
@@ -240,6 +255,6 @@ class Actor(WiredAgent):
         while not awaited.done():
             outages = self.network.tally["reconnections"]
             was_away = self.network.recovery is not None
-            await asyncio.wait([awaited], timeout=ANSWER_TIMEOUT_S)
+            await asyncio.wait([awaited], timeout=self.network.patience_s)
             if not was_away and outages == self.network.tally["reconnections"]:
                 return

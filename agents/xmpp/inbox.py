@@ -10,8 +10,8 @@ MOST_FROM_ONE_SENDER = 200  # a slot. The longest negotiation takes a tenth of t
 
 
 class Inbox:
-    def __init__(self) -> None:
-        self._slot = -1
+    def __init__(self, rounds_a_slot: int = 1) -> None:
+        self._slot, self._most = -1, MOST_FROM_ONE_SENDER * rounds_a_slot
         self._seen: dict[str, set[Hashable]] = defaultdict(set)
         self._reports: dict[str, list[Envelope | None]] = defaultdict(list)
         self._expected: Counter[str] = Counter()
@@ -26,7 +26,7 @@ class Inbox:
     def admits(self, slot: int, sender: str, identity: Hashable) -> bool:
         self.turn_to(slot)
         seen = self._seen[sender]
-        if identity in seen or len(seen) >= MOST_FROM_ONE_SENDER:
+        if identity in seen or len(seen) >= self._most:
             return False
         seen.add(identity)
         return True
@@ -37,6 +37,10 @@ class Inbox:
         if len(self._reports[sender]) >= self._expected[sender]:
             del self._expected[sender]
             self._end_if_complete()
+
+    def give_up_on(self, sender: str) -> None:
+        del self._expected[sender]
+        self._end_if_complete()
 
     def expect(self, counts: Counter[str]) -> "asyncio.Future[None]":
         self._expected = Counter({s: n for s, n in counts.items() if len(self._reports[s]) < n})

@@ -17,15 +17,11 @@ import socket
 import ssl
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
 import pyjabber
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 from loguru import logger
 from pyjabber import AppConfig
 from pyjabber.db.database import DB
@@ -37,6 +33,7 @@ from pyjabber.plugins.xep_0363.xep_0363 import HTTPFieldUpload
 from pyjabber.stream.handlers.StanzaHandler import StanzaHandler
 from pyjabber.utils.Exceptions import BadRequestException
 
+from agents.xmpp.certificates import self_signed
 from agents.xmpp.embedded import DOMAIN, HOST
 from agents.xmpp.loop import run_to_end
 
@@ -76,18 +73,8 @@ async def _refuse_registration(_sasl: Any, _stanza: Element) -> None:
 
 def _tls_context(folder: Path) -> ssl.SSLContext:
     """pyjabber insists on TLS. A throwaway certificate does on loopback."""
-    key = ec.generate_private_key(ec.SECP256R1())
-    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, DOMAIN)])
-    now = datetime.now(UTC)
-    certificate = x509.CertificateBuilder(
-        name, name, key.public_key(), x509.random_serial_number(), now, now + timedelta(days=365)
-    ).sign(key, hashes.SHA256())
-    pem = serialization.Encoding.PEM
     path = folder / "server.pem"
-    path.write_bytes(
-        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-        + certificate.public_bytes(pem)
-    )
+    path.write_text("".join(self_signed(DOMAIN)))
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(path)
     return context

@@ -1,13 +1,16 @@
 """What the agents of one process share: directory, time, trace and the wire's state."""
 
 import asyncio
+import time
 from collections import Counter
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Collection, Coroutine, Mapping
+from typing import TYPE_CHECKING, Any
 
 from agents.xmpp.accounts import Accounts, Server
+from agents.xmpp.outside import Outside
 from agents.xmpp.stanza import to_messages
 from agents.xmpp.wire import WireError
+from sgam.communication.addresses import CLOCK
 from sgam.communication.disturbance import Disturbance, Fate
 from sgam.communication.envelope import Envelope
 from sgam.component.timeline import Timeline
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
     from agents.xmpp.actor import Actor
 
 RECONNECT_S = 120.0
+PATIENCE_S = 60.0
 _RETRY_S = 0.5
 _LOGINS_AT_ONCE = 20
 _MOST_OUTAGES_A_SLOT = 5
@@ -31,8 +35,19 @@ class Network:
         sites: Mapping[str, str | None],
         record: Callable[[Envelope, Fate | None], None],
         disturbance: Disturbance | None = None,
+        *,
+        external: Collection[str] = (),
+        guest: str | None = None,
     ) -> None:
-        """With no server, messages are handed over inside the process."""
+        """With no server, messages are handed over inside the process.
+
+        The process of the clock holds all but the `external` agents. Any other holds one `guest`.
+        """
+        self.guest, self._external = guest, external
+        self.outside = Outside([CLOCK] if guest else external)
+        self.patience_s, self.rounds_a_slot = PATIENCE_S, 1
+        # A guest that returns must not repeat its ids.
+        self.first_number = time.time_ns() // 1000 if guest else 1
         self.server, self.accounts, self.timeline, self.sites = server, accounts, timeline, sites
         self.record, self._disturbance = record, disturbance or Disturbance(())
         domain = (server or NOWHERE).domain
@@ -49,18 +64,25 @@ class Network:
         self._held_back: list[Envelope] = []
         self._outages_this_slot = 0
 
+    def go_live(self, patience_s: float, rounds_a_slot: int) -> None:
+        """Before any agent is made. A process on the wall clock may be started again."""
+        self.patience_s, self.rounds_a_slot = patience_s, rounds_a_slot
+        self.first_number = time.time_ns() // 1000
+
     def fail(self, error: BaseException) -> None:
         if not self.failure.done():
             self.failure.set_result(error)
 
     async def begin_slot(self, slot: int) -> None:
+        self._in_flight.clear()  # what has not arrived by now is of no use
         self.slot, self.now, self._outages_this_slot = slot, self.timeline.time(slot), 0
         late, self._held_back = self._held_back, []
         for message in late:
             await self._carry(message)
 
     async def post(self, message: Envelope) -> None:
-        fate = self._disturbance.fate_of(message, self.slot)
+        is_away = self.is_away(message.recipient)
+        fate = "lost" if is_away else self._disturbance.fate_of(message, self.slot)
         self.record(message, fate)
         if fate:
             self.tally[fate] += 1
@@ -84,12 +106,65 @@ class Network:
             await self._transmit(message)
 
     async def _transmit(self, message: Envelope) -> None:
-        for part in to_messages(message, self.jids[message.recipient]):
+        parts = to_messages(message, self.jids[message.recipient])
+        if self.guest and message.recipient in self._external:  # the trace would not see it
+            parts = [*to_messages(message, self.jids[CLOCK], as_copy=True), *parts]
+        for part in parts:
             await self.members[message.sender].transmit(part)
 
-    def arrived(self, message: Envelope) -> None:
+    def arrived(self, message: Envelope, *, is_copy: bool) -> bool:
+        """Whether its recipient is to take it."""
         if (sent := self._in_flight.get(message.id)) and sent.sender == message.sender:
             del self._in_flight[message.id]
+        if self.guest and (message.sender == CLOCK or message.time > self.now):
+            slot = self.timeline.slot_at(message.time)  # a guest has no clock of its own
+            if 0 <= slot < self.timeline.slots:
+                self.slot, self.now = slot, self.timeline.time(slot)
+        if is_copy and message.recipient in self._external and message.time == self.now:
+            self.taken(message)
+        return not is_copy
+
+    def taken(self, message: Envelope) -> None:
+        """What was sent from elsewhere is traced once it is found to be in order."""
+        if message.sender in self._external:
+            self.record(message, None)
+
+    def is_away(self, agent: str) -> bool:
+        return self.outside.is_away(agent)
+
+    @property
+    def _greeter(self) -> "Actor | None":
+        """Presence goes between the clock and each guest."""
+        return self.members.get(self.guest or CLOCK)
+
+    def sees(self, seer: "Actor", jid: str, *, is_present: bool) -> None:
+        agent = self.agents.get(jid, "")
+        if seer is self._greeter and self.outside.note(agent, is_present=is_present):
+            if is_present:
+                seer.show_to(jid)
+            else:
+                self._give_up_on(agent)
+
+    def _give_up_on(self, agent: str) -> None:
+        for member in self.members.values():
+            member.give_up_on(agent)
+
+    async def serve(self, work: Coroutine[Any, Any, None]) -> None:
+        """Does the work unless an agent fails, and then stops all agents."""
+        task, agents = asyncio.ensure_future(work), self.members.values()
+        try:
+            either: list[asyncio.Future[Any]] = [task, self.failure]
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            task.cancel()
+            for agent in agents:
+                agent.fall_silent()
+            if self.recovery:
+                self.recovery.cancel()
+            await asyncio.gather(*(agent.stop() for agent in agents), return_exceptions=True)
+        if self.failure.done():
+            raise self.failure.result()
+        task.result()
 
     async def log_in(self) -> None:
         """Those that are not connected."""
@@ -100,14 +175,21 @@ class Network:
             for outcome in await asyncio.gather(*starts, return_exceptions=True):
                 if isinstance(outcome, BaseException):
                     raise outcome
+        if self._greeter in offline and self._greeter:
+            for agent in self.outside.agents:
+                self._greeter.show_to(self.jids[agent])
 
     def connection_lost(self, error: WireError) -> None:
         if self.recovery is None:
             self.tally["reconnections"] += 1
             self._outages_this_slot += 1
-            if self._outages_this_slot > _MOST_OUTAGES_A_SLOT:
+            if self._outages_this_slot > _MOST_OUTAGES_A_SLOT and not self.guest:
                 self.fail(error)
             self.recovery = asyncio.create_task(self._recover())
+        if self._greeter and not self._greeter.is_connected:
+            for agent in self.outside.agents:
+                self.outside.note(agent, is_present=False)
+                self._give_up_on(agent)
 
     async def _recover(self) -> None:
         """Log in again, and repeat what has not arrived. A message that comes twice is ignored."""

@@ -8,6 +8,7 @@ from spade.message import SPADE_X_METADATA, Message
 from sgam.communication.envelope import Envelope, ProtocolError, parse_envelope
 from sgam.communication.tables import tables
 
+COPY_OF = "copy-for"
 _MOST_IN_A_STANZA = 256 * 1024  # Prosody drops a sender that passes this
 _MOST_BYTES = 240_000  # of a body, escaped
 _PART = 35_000  # characters: these fit even if each is escaped
@@ -22,11 +23,12 @@ _METADATA_NAMES = {
 }
 
 
-def to_messages(envelope: Envelope, jid: str) -> list[Message]:
-    """One, or the parts of a body that would not fit into a stanza."""
+def to_messages(envelope: Envelope, jid: str, *, as_copy: bool = False) -> list[Message]:
+    """One, or the parts of a body that would not fit into a stanza. A copy is for the trace."""
     header, body = envelope.header(), envelope.body_json()
     metadata = {name: str(header[key]) for key, name in _METADATA_NAMES.items() if key in header}
     metadata |= {"ontology": tables().ontology, "language": tables().language}
+    metadata |= {COPY_OF: envelope.recipient} if as_copy else {}
     parts = [(body, metadata)]
     if len(body) > _PART and len(escape(body, {'"': "&quot;"}).encode()) > _MOST_BYTES:
         texts = [body[first : first + _PART] for first in range(0, len(body), _PART)]

@@ -20,7 +20,7 @@ from spade.trace import TraceStore
 
 from agents.xmpp.accounts import PASSWORD_VARIABLE, Server
 from agents.xmpp.stanza import to_xml
-from sgam.errors import SgamError
+from sgam.errors import InputError, SgamError
 
 # Importing SPADE makes this folder for uploads, which nothing uses or removes.
 with suppress(OSError):
@@ -65,10 +65,13 @@ class _Mailbox(CyclicBehaviour):
 
 
 @cache
-def _tls_context(*, verify: bool) -> ssl.SSLContext:
+def _tls_context(certificate: str | None, *, verify: bool) -> ssl.SSLContext:
     """Shared, since loading the system's certificates takes longer than a login."""
     if verify:
-        return ssl.create_default_context()
+        try:
+            return ssl.create_default_context(cadata=certificate)
+        except (ssl.SSLError, TypeError):
+            raise InputError("--accounts: its certificate is damaged. Copy it again.") from None
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
     return context
@@ -97,6 +100,17 @@ class WiredAgent(Agent):
 
     def connection_lost(self, error: WireError) -> None:
         raise NotImplementedError
+
+    def sees(self, jid: str, *, is_present: bool) -> None:
+        raise NotImplementedError
+
+    def show_to(self, jid: str) -> None:
+        """Directed presence. The server itself tells that account when this one is gone."""
+        self.client.send_presence(pto=jid)
+
+    def _presence(self, stanza: Any) -> None:
+        if stanza["type"] != "error" and not self._leaving:
+            self.sees(stanza["from"].bare, is_present=stanza["type"] != "unavailable")
 
     def stop_listening(self) -> None:
         self._leaving = True
@@ -133,15 +147,16 @@ class WiredAgent(Agent):
         except (TimeoutError, XMPPError):
             raise self._unusable("does not complete a login. Is it an XMPP server?") from None
         self.client.add_event_handler("message", self._message_received)
+        self.client.add_event_handler("presence", self._presence)
         self.client.add_event_handler("disconnected", partial(self._disconnected, self.client))
         self.is_connected = True
 
     def _new_client(self, *, register: bool) -> ClientXMPP:
-        local = self._server.is_loopback
+        local = self._server.is_loopback and not self._server.certificate
         client = ClientXMPP(
             self.jid,
             self.password,
-            ssl_context=_tls_context(verify=not local),
+            ssl_context=_tls_context(self._server.certificate, verify=not local),
             plugin_config={
                 "feature_mechanisms": {"unencrypted_plain": local, "unencrypted_scram": local}
             },
@@ -158,7 +173,7 @@ class WiredAgent(Agent):
             "session_start": None,
             "connection_failed": "cannot be reached. Is it running?",
             "ssl_invalid_chain": "has a certificate that this machine does not trust. "
-            "Name its authority's file in SSL_CERT_FILE.",
+            "Name its authority's file in SSL_CERT_FILE, or use its own accounts file.",
             "failed_all_auth": f"refuses the login of {self.jid}. Allow in-band registration, "
             f"or make the accounts and set {PASSWORD_VARIABLE}. Off loopback, it must offer TLS.",
             "stream_error": f"ends the stream. Does it serve the domain {self._server.domain}?",

@@ -91,6 +91,10 @@ class SimulatedStorage:
     def soc_after_slot(self) -> float:
         return self._as_soc(self._stored_kwh + self._storage.gain_kwh(self.power_kw, self._hours))
 
+    def resume_at(self, soc: float) -> None:
+        self._stored_kwh = soc * self._storage.capacity_kwh
+        self.power_kw = self._clipped(self.power_kw)
+
     def become(self, storage: Battery | Car) -> None:
         self._storage, self._stored_kwh = storage, storage.stored_kwh
 

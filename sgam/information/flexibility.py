@@ -89,6 +89,13 @@ class ChargeCurve(Part):
     full_kw: NotNegative
 
 
+class OnePhase(Part):
+    """A three-phase charger that switches to one phase below a power."""
+
+    phase: Wiring
+    below_kw: NotNegative
+
+
 class EvOffer(_StorageOffer):
     """What a car and its charger can do."""
 
@@ -97,6 +104,7 @@ class EvOffer(_StorageOffer):
     min_charge_kw: NotNegative
     mode: ChargeMode
     taper: ChargeCurve | None = None
+    one_phase: OnePhase | None = Field(default=None, description="heeded by a live site only")
 
     @classmethod
     def of(cls, car: Car) -> Self:

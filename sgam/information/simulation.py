@@ -1,11 +1,12 @@
-"""Messages that only drive a simulation. They are no SGAM flows."""
+"""Messages of the clock, simulated or live. They are no SGAM flows."""
 
 from typing import Literal
 
 from pydantic import AwareDatetime, Field
 
 from sgam.component.quantities import Wiring
-from sgam.information.base import Fraction, Payload, PerPhase
+from sgam.information.base import Fraction, NotNegative, Payload, PerPhase
+from sgam.information.flexibility import ChargingWish
 
 # announce: say what you want or can do. sense: report. control: command. settle: what flows now?
 Stage = Literal["announce", "sense", "control", "settle"]
@@ -21,6 +22,8 @@ class Tick(Payload):
     active_kw: PerPhase | None = Field(default=None, description="for the meter")
     reactive_kvar: PerPhase | None = Field(default=None, description="for the meter")
     plugged_in: bool | None = Field(default=None, description="for a device")
+    soc: Fraction | None = Field(default=None, description="for a simulated device that returns")
+    wish: ChargingWish | None = Field(default=None, description="live: for a user, as entered")
     reports_from: list[str] | None = Field(
         default=None, description="a sender for each message to wait for first"
     )
@@ -34,6 +37,10 @@ class Draw(Payload):
     phase: Wiring
     soc: Fraction | None = Field(default=None, description="at the slot's end, if this power holds")
     reactive_kvar: float | None = None
+    is_silent: bool | None = Field(default=None, description="live: it has no reading to report")
+    stay: str | None = Field(default=None, description="live: names a car's stay while it lasts")
+    full_kwh: NotNegative | None = Field(default=None, description="live: charged from SoC 0 to 1")
+    most_kw: NotNegative | None = Field(default=None, description="live: a car's highest power")
 
 
 class Done(Payload):

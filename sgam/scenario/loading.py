@@ -46,6 +46,10 @@ class Scenario:
     def tariff(self) -> Tariff:
         return self.members[0].tariff
 
+    @property
+    def external(self) -> list[str]:
+        return self.spec.external
+
     def solver_fault_at(self, time: datetime) -> FaultKind | None:
         now = (each.kind for each in self.faults if self.timeline.slot_at(time) in each.slots)
         return next((kind for kind in now if kind.startswith("solver")), None)
@@ -84,6 +88,12 @@ def scenario_of(document: Document) -> Scenario:
     agents: dict[str, str | None] = dict.fromkeys(SHARED)
     agents |= {agent: each.id for each in members for agent in roster(each.site, each.id)}
     faults = faults_of(context, list(agents), [car for each in members for car in each.site.cars])
+    cars = (car for each in members for car in each.site.cars)
+    travellers = {f"ev:{i}" for car in cars if car.trip for i in (car.id, car.trip.after)}
+    for number, agent in enumerate(spec.external):
+        if agent not in agents.keys() - travellers:
+            mend = suggestion(agent, agents.keys() - travellers) or "A car with trips cannot be."
+            context.refuse(("external", number), f"no agent `{agent}` can be external. {mend}")
     feeder, feeder_json = feeder_of(context, members)
     context.stop_at_problems()
     return Scenario(

@@ -22,7 +22,9 @@ Keys = dict[str, Any]
 def resolved_yaml(scenario: Scenario) -> str:
     spec = scenario.spec
     data: Keys = {"version": spec.version, "name": scenario.name}
-    data |= _keys(spec, "sites", "feeder", "dso_events", "faults", *SiteKeys.model_fields)
+    data |= _keys(
+        spec, "sites", "feeder", "dso_events", "faults", "external", *SiteKeys.model_fields
+    )
     data["start"] = scenario.timeline.time(0).isoformat()
     sites = [_site(member, member.spec.tariff or spec.tariff) for member in scenario.members]
     if spec.sites:

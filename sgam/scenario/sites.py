@@ -72,7 +72,7 @@ def member_of(context: Context, key: Key, site_id: str, spec: SiteKeys) -> Membe
     )
     terms = terms_of(context, site)
     at_tariff = (*key, "tariff") if spec.tariff else ("tariff",)
-    tariff, day_ahead_per_kwh = _tariff(context, at_tariff, spec.tariff or context.spec.tariff)
+    tariff, day_ahead_per_kwh = tariff_of(context, at_tariff, spec.tariff or context.spec.tariff)
     return Member(
         id=site_id,
         key=key,
@@ -145,7 +145,7 @@ def _battery(spec: BatterySpec) -> Battery:
     )
 
 
-def _tariff(context: Context, at: Key, spec: TariffSpec) -> tuple[Tariff, dict[str, Floats]]:
+def tariff_of(context: Context, at: Key, spec: TariffSpec) -> tuple[Tariff, dict[str, Floats]]:
     prices = {
         key: context.series((*at, key), getattr(spec, key), "price") for key in ("buy", "sell")
     }

@@ -244,6 +244,8 @@ class ScenarioSpec(SiteKeys):
     """Several sites, each with its own controller, in place of the one."""
     dso_events: list[DsoEventSpec] = []
     faults: list[FaultSpec] = []
+    external: list[Text] = []
+    """The addresses of agents that `sgam agent` or a program of your own starts elsewhere."""
 
     @model_validator(mode="after")
     def _one_site_or_several(self) -> Self:

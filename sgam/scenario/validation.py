@@ -1,16 +1,17 @@
 """Turns pydantic's findings into lines that name the file, the key and the mend."""
 
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from sgam.errors import InputError
-from sgam.scenario.document import Document
+from sgam.scenario.document import Document, Key
 from sgam.scenario.fields import FORMS, KeyProblem
 from sgam.scenario.spec import ScenarioSpec
 
 MAX_PROBLEMS_SHOWN = 10
+Model = TypeVar("Model", bound=BaseModel)
 
 _WORDING = {
     "missing": "is missing. Add this key.",
@@ -31,10 +32,15 @@ _WORDING = {
 
 
 def validate(document: Document) -> ScenarioSpec:
+    return validated(ScenarioSpec, _without_empty_sections(document.data), document)
+
+
+def validated(kind: type[Model], data: Any, document: Document, at: Key = ()) -> Model:
+    """`data` is what stands `at` this key of the document."""
     try:
-        return ScenarioSpec.model_validate(_without_empty_sections(document.data))
+        return kind.model_validate(data)
     except ValidationError as error:
-        raise refusal([_line(document, each) for each in error.errors()]) from None
+        raise refusal([_line(document, at, each) for each in error.errors()]) from None
 
 
 def refusal(lines: list[str]) -> InputError:
@@ -56,8 +62,8 @@ def _is_type(part: str | int) -> bool:
     return str(part).endswith("]")
 
 
-def _line(document: Document, error: ErrorDetails) -> str:
-    key = [part for part in error["loc"] if part not in FORMS and not _is_type(part)]
+def _line(document: Document, at: Key, error: ErrorDetails) -> str:
+    key = [*at, *(part for part in error["loc"] if part not in FORMS and not _is_type(part))]
     context = error.get("ctx", {})
     if cause := context.get("error"):
         return document.message(

@@ -39,7 +39,7 @@ def set_points(knowledge: Knowledge, course: Course, orders: Orders, options: Op
     correction = _Correction(knowledge, course, orders)
     schedule = correction.schedule(options)
     if orders.is_cautious:
-        schedule = cautious(correction.site, schedule, orders.rogues_kw)
+        schedule = cautious(correction.site, schedule, orders.rogues_kw, knowledge.one_phase)
     return with_reactive_power(correction.site, schedule, course.asked_kvar[:, [correction.step]])
 
 

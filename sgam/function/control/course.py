@@ -54,14 +54,18 @@ class Course:
             ]
         return carried
 
+    def newcomer(self, knowledge: Knowledge) -> str | None:
+        planned = self.schedule.power_kw
+        new = (i for i in knowledge.statuses if i not in planned and knowledge.is_built_in(i))
+        return next((f"{each} has joined" for each in new), None)
+
     def review(self, knowledge: Knowledge) -> str | None:
         """Compare one more slot with the plan. Returns the reason to plan again, if any."""
         step, slots = knowledge.slot - self.first_slot, self.schedule.slots
         if self.first_slot + slots < knowledge.timeline.slots and step >= _HORIZON_USED * slots:
             return "the horizon has moved on"
-        planned = self.schedule.power_kw
-        if new := [i for i in knowledge.statuses if i not in planned and knowledge.is_built_in(i)]:
-            return f"{new[0]} has joined"
+        if reason := self.newcomer(knowledge):
+            return reason
         pv_kw = sum(status.available_kw for status in knowledge.pv.values())
         surprise_kw = knowledge.household_kw.sum() - pv_kw - self._expected_kw[step]
         self._drift_kwh += surprise_kw * self.hours

@@ -18,7 +18,7 @@ from sgam.function.control.outlook import Outlook
 from sgam.function.planning.problem import Problem
 from sgam.function.planning.reserves import battery_reserve, car_reserve
 from sgam.information.base import Payload
-from sgam.information.flexibility import BatteryOffer, ChargingWish, EvOffer
+from sgam.information.flexibility import BatteryOffer, ChargingWish, EvOffer, OnePhase
 from sgam.information.negotiation import DelayOffer, GridState
 from sgam.information.readings import (
     BatteryStatus,
@@ -46,6 +46,7 @@ class Knowledge:
         self.generators: dict[str, Generator] = {}
         self.batteries: dict[str, Battery] = {}
         self.cars: dict[str, Car] = {}  # their stays count from the timeline's start
+        self.one_phase: dict[str, OnePhase | None] = {}
         # Of this slot alone:
         self.statuses: dict[str, Status] = {}
         self.has_meter = False
@@ -74,7 +75,7 @@ class Knowledge:
             known = self.cars.get(car_id)
             car = offer.car(device_id=car_id, wish=wish, timeline=self.timeline)
             self.cars[car_id] = replace(car, phase=known.phase) if known else car
-            self._departures[car_id] = wish.departure
+            self._departures[car_id], self.one_phase[car_id] = wish.departure, offer.one_phase
             self.news.append(f"{car_id} wants to charge")
         for device_id, status in list(self.statuses.items()):
             self._last_heard[device_id] = self.slot
@@ -117,6 +118,7 @@ class Knowledge:
         for known in (
             self.cars,
             self.statuses,
+            self.one_phase,
             self._departures,
             self._last_active,
             self._last_heard,

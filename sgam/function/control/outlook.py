@@ -18,6 +18,7 @@ _RETRY_HOURS = 1
 class Outlook:
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
+        self.counts_peaks = True
         self._prices: PriceList | None = None
         self._tariff = Tariff.free(1)
         self._forecast: Forecast | None = None
@@ -61,7 +62,8 @@ class Outlook:
         return replace(tariff, demand_charges=tuple(charges))
 
     def note_import(self, slot: int, net_kw: float) -> None:
-        for charge in self.tariff(slot, 1).demand_charges if self._tariff.demand_charges else ():
+        is_billed = self.counts_peaks and self._tariff.demand_charges
+        for charge in self.tariff(slot, 1).demand_charges if is_billed else ():
             self._peaks_kw[charge.name] = max(charge.above_kw, net_kw)
 
     def household_kw(self, now_kw: Floats, first: int, slots: int) -> Floats:

@@ -22,7 +22,11 @@ class Forecaster:
         timeline: Timeline,
         household_kw: Floats | None = None,
         pv_kw: Mapping[str, Floats] | None = None,
+        *,
+        on_trial: bool = True,
     ) -> None:
+        """`on_trial`, it measures its own errors."""
+        self._on_trial = on_trial
         self._timeline, self._given_kw, self._given_pv_kw = timeline, household_kw, pv_kw or {}
         self._day, self._slot = timeline.slots_in(24), -1
         remembered = DAYS_REMEMBERED * self._day + 1
@@ -33,9 +37,22 @@ class Forecaster:
         )  # by the slot they were made in
         self._tallies: dict[str, ErrorTally] = defaultdict(ErrorTally)
 
+    @property
+    def has_history(self) -> bool:
+        return bool(self._household)
+
     def forget(self) -> None:
         for memory in (self._household, self._pv, self._trials):
             memory.clear()
+
+    def resume_at(self, slot: int) -> None:
+        """The next readings are this slot's. A gap of up to a day is filled, and more forgets."""
+        if 0 <= slot - 1 - self._slot <= self._day and self._household:
+            while self._slot < slot - 1:
+                self.observe(None, {})
+        elif self._slot != slot - 1:
+            self.forget()
+            self._slot = slot - 1
 
     def observe(self, household_kw: Floats | None, pv_available_kw: dict[str, float]) -> None:
         """Take the next slot's readings. One that is missing is taken to be as the last."""
@@ -48,7 +65,7 @@ class Forecaster:
         self._household.append(last_kw if household_kw is None else household_kw)
         if self._trials and self._trials[0][0] + self._day == self._slot:
             self._judge(*self._trials.popleft())
-        if self._slot % self._timeline.slots_in(_TRIAL_EVERY_HOURS) == 0:
+        if self._on_trial and self._slot % self._timeline.slots_in(_TRIAL_EVERY_HOURS) == 0:
             slots = min(self._day + 1, self._timeline.slots - self._slot)
             self._trials.append((self._slot, _totals_kw(*self.predict(slots))))
 

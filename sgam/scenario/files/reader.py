@@ -29,20 +29,31 @@ def read_series(
     series: FileSeries, quantity: Quantity, timeline: Timeline, folder: Path
 ) -> tuple[Floats, str]:
     """The values in kW or money a kWh, and a note on how the file was understood."""
-    path, is_price = located(series.file, folder), quantity == "price"
-    tables = read_tables(path)
-    known = recognise(tables, timeline.zone)
-    choice = choose(choices_in(tables, known), known, series.column, is_price)
-    unit = unit_of(choice, series.unit, is_price)
-    reading = read_column(choice, unit, known, series, timeline.zone)
+    path = located(series.file, folder)
+    reading, how = _read(path, series, quantity == "price", timeline.zone)
     if quantity == "pv":
         reading.intervals = with_nights(reading.intervals, timeline.zone)
     values = _gapless(path, reading, series, timeline).slot_means(timeline)
     told = "".join(f" {each[0].upper()}{each[1:]}." for each in reading.remarks)
-    return values, (
-        f"read {path.name} as {known.name}: column `{choice.name}`, {unit.name}, "
-        f"{reading.meaning}, {reading.zone}.{told}"
-    )
+    return values, f"read {path.name} as {how}, {reading.meaning}, {reading.zone}.{told}"
+
+
+def read_intervals(
+    series: FileSeries, quantity: Quantity, timeline: Timeline, folder: Path
+) -> Intervals:
+    """All that the file holds, whatever time it covers."""
+    return _read(located(series.file, folder), series, quantity == "price", timeline.zone)[
+        0
+    ].intervals
+
+
+def _read(path: Path, series: FileSeries, is_price: bool, zone: ZoneInfo) -> tuple[Reading, str]:
+    tables = read_tables(path)
+    known = recognise(tables, zone)
+    choice = choose(choices_in(tables, known), known, series.column, is_price)
+    unit = unit_of(choice, series.unit, is_price)
+    how = f"{known.name}: column `{choice.name}`, {unit.name}"
+    return read_column(choice, unit, known, series, zone), how
 
 
 def located(name: str, folder: Path) -> Path:

@@ -1,0 +1,5 @@
+"""Real hardware behind the agents. These four names are what a driver is written with."""
+
+from agents.devices.interface import Driver, DriverError, Order, Reading
+
+__all__ = ["Driver", "DriverError", "Order", "Reading"]

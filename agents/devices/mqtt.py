@@ -1,0 +1,107 @@
+"""Any device whose readings and set-points travel over MQTT."""
+
+import asyncio
+import json
+import math
+import time
+from contextlib import suppress
+from dataclasses import asdict
+from typing import Annotated, Any, Literal
+
+import aiomqtt
+from pydantic import Field
+
+from agents.devices.broker import Broker
+from agents.devices.interface import Driver, DriverError, Order, Reading
+from sgam.information.base import per_phase
+from sgam.scenario.fields import Number, Positive, Section, Text
+from sgam.scenario.live.spec import BrokerSpec
+
+Topic = Annotated[str, Field(pattern=r"^[^#+]+$")]
+Name = Literal["power_kw", "l1_kw", "l2_kw", "l3_kw", "soc", "plugged_in", "register_kwh"]
+_PHASES = ("l1_kw", "l2_kw", "l3_kw")
+_NEEDED = {
+    "smart_meter": _PHASES,
+    "ev": ("power_kw", "plugged_in"),
+    "pv": ("power_kw",),
+    "battery": ("power_kw", "soc"),
+}
+
+
+class Source(Section):
+    topic: Topic
+    key: Text | None = None  # in a JSON payload, as em.a_act_power
+    scale: Number = 1
+
+    def number_in(self, payload: bytes) -> float:
+        found: Any = json.loads(payload)
+        for part in self.key.split(".") if self.key else ():
+            found = found[int(part) if isinstance(found, list) else part]
+        if not math.isfinite(number := float(found) * self.scale):
+            raise ValueError(number)
+        return number
+
+
+class MqttDriver(Driver):
+    class Options(BrokerSpec):
+        readings: dict[Name, Source]
+        set_point_topic: Topic | None = None
+        max_age_s: Positive = 30
+
+    async def start(self) -> None:
+        bench, topic = self._bench, self.options.set_point_topic
+        for name in set(_NEEDED[bench.role]) - set(self.options.readings):
+            raise bench.site.refusal([*bench.key, "readings"], f"lacks `{name}`. Add its topic.")
+        self._latest: dict[str, tuple[float, float]] = {}
+        self._broker = Broker(self.options, bench.site, bench.key)
+        # The broker itself sends the safe level if this process vanishes.
+        safe = Order(power_kw=None if bench.role == "pv" else 0.0, valid_s=0)
+        has_will = topic and not bench.is_dry_run
+        will = aiomqtt.Will(topic, json.dumps(asdict(safe)), qos=1) if has_will else None
+        self._task = asyncio.create_task(self._broker.keep(self._listen, will))
+
+    async def stop(self) -> None:
+        self._task.cancel()
+        await asyncio.wait([self._task])
+
+    async def _listen(self, client: aiomqtt.Client) -> None:
+        sources: dict[str, Source] = self.options.readings
+        for topic in {source.topic for source in sources.values()}:
+            await client.subscribe(topic)
+        async for message in client.messages:
+            for name, source in sources.items():
+                # A retained power may be of any age.
+                is_stale = message.retain and name.endswith("_kw")
+                if source.topic == message.topic.value and not is_stale:
+                    with suppress(
+                        ValueError, LookupError, TypeError, RecursionError, OverflowError
+                    ):
+                        self._latest[name] = source.number_in(message.payload), time.monotonic()
+
+    async def read(self) -> Reading:
+        if not self._broker.client:
+            raise DriverError(f"the broker at {self.options.host} cannot be reached, or refuses us")
+        since = time.monotonic() - self.options.max_age_s
+        # Powers must be fresh. States are often sent only when they change.
+        now = {k: v for k, (v, at) in self._latest.items() if at > since or not k.endswith("_kw")}
+        if lacking := [name for name in _NEEDED[self._bench.role] if name not in now]:
+            raise DriverError(f"no recent number on {self.options.readings[lacking[0]].topic}")
+        phases_kw = per_phase(now[k] for k in _PHASES) if set(_PHASES) <= now.keys() else None
+        return Reading(
+            power_kw=now.get("power_kw", sum(phases_kw or ())),
+            phases_kw=phases_kw,
+            soc=now.get("soc"),
+            stay="plugged in" if now.get("plugged_in") else None,
+            register_kwh=now.get("register_kwh"),
+        )
+
+    async def command(self, order: Order) -> None:
+        topic, client = self.options.set_point_topic, self._broker.client
+        if not topic and order.power_kw is None:
+            return
+        if not (topic and client):
+            raise DriverError("it has no set_point_topic, or its broker is away")
+        try:
+            await client.publish(topic, json.dumps(asdict(order)), qos=1)
+        except aiomqtt.MqttError:
+            raise DriverError("its broker does not take the set-point") from None

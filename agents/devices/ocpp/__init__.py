@@ -1,0 +1,1 @@
+"""Wallboxes over OCPP 1.6J and 2.0.1."""

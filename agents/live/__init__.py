@@ -1,0 +1,1 @@
+"""The society on the wall clock."""

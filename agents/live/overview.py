@@ -1,0 +1,91 @@
+"""A live site as its page and Home Assistant show it."""
+
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from typing import Any
+
+from agents.controller import ControllerAgent
+from agents.live.clock import WallClock
+from agents.live.journal import Journal
+from agents.live.port import Port
+from agents.live.price_feed import PriceFeed
+from sgam.communication.addresses import CONTROLLER, MARKET, address
+from sgam.errors import InputError
+from sgam.scenario.live.loading import LiveSite
+
+_LONGEST_STAY = timedelta(days=30)
+
+
+class Overview:
+    def __init__(
+        self,
+        site: LiveSite,
+        clock: WallClock,
+        ports: Mapping[str, Port],
+        journal: Journal,
+        feed: PriceFeed | None,
+        is_dry_run: bool,
+    ) -> None:
+        self._site, self._clock, self._ports = site, clock, ports
+        self._journal, self._feed, self._is_dry_run = journal, feed, is_dry_run
+        controller = clock.network.members.get(CONTROLLER)
+        self._controller = controller if isinstance(controller, ControllerAgent) else None
+
+    def now(self) -> dict[str, Any]:
+        clock, spec = self._clock, self._site.spec
+        return {
+            "name": self._site.name,
+            "dry_run": self._is_dry_run,
+            "time": clock.beat_at and clock.beat_at.isoformat(timespec="seconds"),
+            "phases_kw": clock.meter.active_kw,
+            "fuse_a": spec.grid.fuse_a,
+            "devices": {
+                a: d.model_dump(include={"active_kw", "phase", "soc"})
+                for a, d in clock.draws.items()
+            },
+            "chargers": {each.id: self._stay(each.id) for each in spec.chargers},
+            "agents": {agent: self._health(agent) for agent in self._site.agents},
+            "incidents": self._controller.incidents.current() if self._controller else [],
+            "plan": self._plan(),
+            "messages": list(self._journal.latest),
+        }
+
+    def _stay(self, charger_id: str) -> dict[str, Any] | None:
+        if (stay := self._clock.stays.get(charger_id)) is None:
+            return None
+        draw = self._clock.draws.get(address("ev", charger_id))
+        keys = stay.model_dump(mode="json", exclude={"name", "first_soc"})
+        return keys | {"power_kw": draw and draw.active_kw}
+
+    def _health(self, agent: str) -> str:
+        source = self._feed if agent == MARKET else self._ports.get(agent)
+        if self._clock.network.is_away(agent):
+            return "away"
+        if not self._clock.is_answering.get(agent, True):
+            return "does not answer"
+        return (source and source.problem) or "ok"
+
+    def _plan(self) -> dict[str, Any] | None:
+        if not (course := self._controller and self._controller.course):
+            return None
+        timeline, first = course.problem.site.timeline, max(0, self._clock.slot - course.first_slot)
+        slots = range(first, min(timeline.slots, first + timeline.slots_in(24)))
+        part = slice(slots.start, slots.stop)
+        return {
+            "times": [timeline.time(slot).isoformat(timespec="minutes") for slot in slots],
+            "buy_per_kwh": course.problem.tariff.buy_per_kwh[part].round(4).tolist(),
+            "power_kw": {
+                i: kw[part].round(2).tolist() for i, kw in course.schedule.power_kw.items()
+            },
+        }
+
+    def wish(self, charger_id: str, energy_kwh: float, departure: datetime | None) -> None:
+        """With no departure, at once. One with no offset is in the site's zone."""
+        if (stay := self._clock.stays.get(charger_id)) is None:
+            raise InputError("No car is at that charger. Plug in first.")
+        now = self._clock.time_now()
+        departure = departure and departure.replace(tzinfo=departure.tzinfo or now.tzinfo)
+        if departure and not now < departure < now + _LONGEST_STAY:
+            raise InputError("Give a departure within the next 30 days.")
+        stay.energy_kwh, stay.departure = energy_kwh, departure and departure.astimezone(now.tzinfo)
+        self._clock.keep(charger_id, stay)

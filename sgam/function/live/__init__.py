@@ -1,0 +1,1 @@
+"""What a site on the wall clock needs beyond a simulation."""

@@ -1,0 +1,1 @@
+"""The file of a site that runs on the wall clock."""

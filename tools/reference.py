@@ -26,7 +26,8 @@ def messages_page() -> str:
         "`make docs`. A list of three is for L1, L2 and L3.\nA series has one value for each slot "
         "of the `span` beside it. Times are ISO 8601 with an offset.\n"
     )
-    sections, parts = [opening], {}
+    sections = [opening]
+    parts: dict[str, Schema] = {}
     for name, payload in sorted(PAYLOADS.items()):
         schema = payload.model_json_schema()
         parts |= schema.get("$defs", {})

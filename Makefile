@@ -7,7 +7,11 @@ INSTALL := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check
 demo: $(VENV)/.installed
 	$(VENV)/bin/sgam run household
 
+CHARGER := tests/agents/live/charger
+
 test: $(VENV)/.installed-dev
+	@if command -v npm >/dev/null && [ ! -d $(CHARGER)/node_modules ]; then \
+		npm install --silent --no-package-lock --prefix $(CHARGER); fi
 	$(VENV)/bin/pytest -n 2
 
 lint: $(VENV)/.installed-dev

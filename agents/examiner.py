@@ -93,7 +93,7 @@ class Examiner:
         answer = await self._controller.ask(
             self._device, "request", self._set_point(power_kw), "control-0"
         )
-        return answer and answer.performative
+        return answer.performative if answer else None
 
     async def _describes_itself(self) -> None:
         role = role_of(self._device)

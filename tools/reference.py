@@ -1,5 +1,6 @@
 """Writes the docs that follow from config/ and the message models: `make docs`."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -69,7 +70,15 @@ def _type(field: Schema) -> str:
     return f"{'time' if field.get('format') == 'date-time' else field['type']} {bounds}".strip()
 
 
-PAGES = {"tables.md": tables_page, "messages.md": messages_page}
+def schemas() -> str:
+    """Each type's JSON Schema, on a line of its own."""
+    lines = (
+        f'"{name}": {json.dumps(PAYLOADS[name].model_json_schema())}' for name in sorted(PAYLOADS)
+    )
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+PAGES = {"tables.md": tables_page, "messages.md": messages_page, "messages.schema.json": schemas}
 
 if __name__ == "__main__":
     for file_name, page in PAGES.items():

@@ -1,7 +1,7 @@
 """The agent of a real charger. It stands for whichever car is plugged in."""
 
-import time
 from dataclasses import replace
+from time import monotonic, time
 
 import numpy as np
 from pydantic import BaseModel
@@ -43,14 +43,14 @@ class LiveCharger(LiveDevice):
         self._count = _Count(**self._state.get(f"count/{self.address}") or {})
         self._order = Order(power_kw=0, valid_s=0, phases=1 if self.entry.phases == 1 else 3)
         self._agreed_kw = 0.0
-        now = time.monotonic()
+        now = monotonic()
         self._read_at = self._obeyed_at = self._drew_at = self._changed_at = now
         self._lowered_at = -np.inf
 
     def observe(self, reading: Reading) -> None:
-        count, now = self._count, time.monotonic()
+        count, now = self._count, monotonic()
         if reading.stay != count.stay:
-            count = _Count(stay=reading.stay, began_s=time.time())
+            count = _Count(stay=reading.stay, began_s=time())
             self._slot_soc, self._drew_at = None, now
         elif reading.register_kwh is None:
             seconds = min(now - self._read_at, _LONGEST_GAP_S)
@@ -151,7 +151,7 @@ class LiveCharger(LiveDevice):
         )
 
     async def obey(self, set_point: SetPoint) -> str | None:
-        offer, wiring, now = self.offer(), self.entry.wiring, time.monotonic()
+        offer, wiring, now = self.offer(), self.entry.wiring, monotonic()
         allowed = [*wiring] if offer.phase == "auto" else [offer.phase]
         allowed += [offer.one_phase.phase] if offer.one_phase else []
         power_kw, refusal = set_point.active_kw, None

@@ -19,7 +19,8 @@ class Journal:
     def __init__(self, folder: Path) -> None:
         self._files = RotatingFileHandler(folder / TRACE, "a", MOST_BYTES, OLDER_FILES, "utf-8")
         self._files.terminator = ""
-        self._files.stream.write("\n" * bool(self._files.stream.tell()))  # after a line cut short
+        if (folder / TRACE).stat().st_size:  # its last line may be cut short
+            self._files.doRollover()
         self.latest: deque[dict[str, Any]] = deque(maxlen=30)
 
     def record(self, message: Envelope, fate: Fate | None) -> None:

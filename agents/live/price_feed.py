@@ -25,7 +25,8 @@ _URLS = {
     "tibber": "https://api.tibber.com/v1-beta/gql",
 }
 _GERMANY = {"energy-charts": "DE-LU", "entsoe": "10Y1001A1001A82H"}
-_TIBBER = "{viewer{homes{currentSubscription{priceInfo{today{total startsAt} tomorrow{total startsAt}}}}}}"
+_DAYS = "today{total startsAt} tomorrow{total startsAt}"
+_TIBBER = "{viewer{homes{currentSubscription{priceInfo{" + _DAYS + "}}}}}"
 
 
 class PriceFeed:

@@ -67,7 +67,7 @@ class LiveSociety:
             controller.incidents.tell = lambda what: self._tell(f"{agent}: {what}")
         elif agent == MARKET:
             prices = site.spec.prices
-            self._feed = prices and PriceFeed(prices, site, state.folder, self._tell)
+            self._feed = PriceFeed(prices, site, state.folder, self._tell) if prices else None
             LiveMarket(network, site, state, self._feed)
         elif agent == DSO:
             LiveDso(network, site.spec)
@@ -103,7 +103,7 @@ class LiveSociety:
 
             def meanwhile(work: Coroutine[Any, Any, None]) -> None:
                 task = asyncio.create_task(work)
-                task.add_done_callback(lambda t: t.cancelled() or network.fail(t.exception()))  # type: ignore[arg-type]
+                task.add_done_callback(network.fail_with)
                 stack.callback(task.cancel)
 
             if self._feed:

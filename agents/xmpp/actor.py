@@ -171,7 +171,7 @@ class Actor(WiredAgent):
     def sees(self, jid: str, *, is_present: bool) -> None:
         self.network.sees(self, jid, is_present=is_present)
 
-    def _end_wait(self, other: str, question_id: str, answer: Envelope | None) -> None:
+    def _end_wait(self, other: str, question_id: str | None, answer: Envelope | None) -> None:
         if (waiting := self._answers.get((other, question_id))) and not waiting.done():
             waiting.set_result(answer)
 

@@ -70,7 +70,7 @@ def accounts_for(
     *,
     guest: str | None = None,
 ) -> tuple[Server | None, Accounts]:
-    """For the process of the clock, or of a `guest`. With no server, the embedded one is to be used."""
+    """For the process of the clock, or of a `guest`. No server means the embedded one."""
     everyone = [CLOCK, *agents]
     if path:
         file, own = Credentials.read(path), [each for each in everyone if each not in external]

@@ -73,6 +73,10 @@ class Network:
         if not self.failure.done():
             self.failure.set_result(error)
 
+    def fail_with(self, task: asyncio.Task[None]) -> None:
+        if not task.cancelled() and (error := task.exception()):
+            self.fail(error)
+
     async def begin_slot(self, slot: int) -> None:
         self._in_flight.clear()  # what has not arrived by now is of no use
         self.slot, self.now, self._outages_this_slot = slot, self.timeline.time(slot), 0

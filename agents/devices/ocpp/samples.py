@@ -48,7 +48,7 @@ def reading_in(meter_values: list[dict[str, Any]], phases: int) -> Reading | Non
     if amperes.keys() & set(_TERMINALS):
         current_a = per_phase(amperes.get(each, 0.0) for each in _TERMINALS)
     elif (lone_a := amperes.get("", amperes.get("N"))) is not None:
-        # The neutral carries a single phase's current. Otherwise the power tells how many there are.
+        # The neutral carries a single phase's current. Otherwise the power tells how many.
         used = 1 if "N" in amperes and "" not in amperes else phases
         used = round(power_w / (lone_a * usual_v)) if power_w and lone_a > 1 else used
         current_a = (

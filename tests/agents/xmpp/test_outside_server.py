@@ -2,9 +2,7 @@
 
 import os
 import shutil
-import socket
 import subprocess
-from contextlib import suppress
 
 import pytest
 
@@ -12,7 +10,7 @@ from agents.xmpp.accounts import Server
 from agents.xmpp.wire import WireError
 from sgam.errors import InputError
 from sgam.function.control.course import Course
-from tests.helpers import SGAM, Results, car, sgam, site, wait_until
+from tests.helpers import SGAM, Results, car, free_port, listens, sgam, site, wait_until
 
 needs_prosody = pytest.mark.skipif(not shutil.which("prosody"), reason="Prosody is not installed")
 SCENARIO = site(evs=[car("Zoë <&> @/")])
@@ -31,17 +29,6 @@ authentication = "internal_hashed"
 network_settings = {{ nagle = false }}
 VirtualHost "localhost"
 """
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
-
-
-def listens(port):
-    with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
-        return True
-    return False
 
 
 @pytest.fixture

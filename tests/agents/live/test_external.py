@@ -1,0 +1,121 @@
+"""Agents in other processes, through the Prosody that `sgam server config` sets up."""
+
+import json
+import socket
+import sys
+
+import pytest
+
+import sgam as api
+from agents.xmpp.certificates import self_signed
+from tests.agents.live.rig import needs_prosody
+from tests.helpers import SGAM, Results, battery, car, sgam, site, wait_until
+
+pytestmark = needs_prosody
+SITE = site(buy=[0.4, 0.1, 0.2, 0.3], batteries=[battery(id="cellar")], evs=[car("van")])
+
+
+def test_a_simulation_is_the_same_with_agents_elsewhere(rig, write):
+    external = ["ev:van", "controller", "smart_meter"]
+    file, out = write(SITE | {"external": external}), rig.folder / "out"
+    assert "add --accounts" in sgam("run", file).stderr
+    rig.prosody(file)
+    guests = [rig.agent(each, file=file) for each in external]
+    done = sgam("run", file, "--out", out, *rig.accounts)
+    assert done.returncode == 0, done.stderr
+    assert [each.wait(30) for each in guests] == [0, 0, 0]
+    inside = Results(api.run(SITE, out=rig.folder / "inside", transport="local").path)
+    assert Results(out).rows == inside.rows
+    assert len(Results(out).messages()) == len(inside.messages())
+    assert sgam("trace", "check", out).returncode == 0
+
+
+def test_a_simulated_car_leaves_and_returns_with_its_charge(rig, write):
+    van = car("van", needs_kwh=48, leaves=240, max_charge_kw=0.2)
+    file = write(site(hours=240, evs=[van], external=["ev:van"]))
+    rig.prosody(file)
+    out = rig.folder / "out"
+    run = rig.start(SGAM, "run", file, "--out", out, *rig.accounts)
+    first = rig.agent("ev:van", file=file)
+    wait_until(
+        lambda: (out / "schedule.csv").exists() and (out / "schedule.csv").stat().st_size > 700
+    )
+    first.kill()
+    rig.agent("ev:van", file=file)
+    assert run.wait(120) == 0
+    assert rig.log.read_text().count("ev:van has joined.") == 2
+    socs = [float(row["soc"]) for row in Results(out).rows if row["soc"]]
+    assert socs == sorted(socs)
+    assert socs[-1] == pytest.approx(0.98, abs=0.005)
+
+
+def test_a_run_goes_on_without_those_that_never_come(rig, write):
+    file = write(SITE | {"external": ["ev:van", "household", "forecast", "market"]})
+    rig.prosody(file)
+    done = sgam("run", file, "--out", rig.folder / "out", "--wait", 0, *rig.accounts)
+    assert done.returncode == 0, done.stderr
+    assert Results(rig.folder / "out").power_kw("van") == [0] * 4
+
+
+def test_a_live_charger_and_controller_elsewhere(rig):
+    rig.describe(
+        chargers=[{"id": "box", "driver": {"type": "simulated"}}], external=["ev:box", "controller"]
+    )
+    rig.prosody()
+    rig.live()
+    box = rig.agent("ev:box")
+    rig.agent("controller")
+    rig.charge_now("box")
+    rig.until(lambda: rig.state()["chargers"]["box"]["power_kw"], pytest.approx(11.04))
+    box.kill()
+    rig.until(lambda: rig.state()["agents"]["ev:box"], "away")
+
+
+def test_device_check_passes_good_agents_and_says_what_a_bad_one_gets_wrong(rig, write):
+    rig.prosody(write(SITE))
+    own = rig.own_account("battery:cellar")
+    good = rig.start(sys.executable, "examples/battery.py", own)
+    done = sgam("device", "check", "battery:cellar", *rig.accounts)
+    assert done.returncode == 0, done.stdout + done.stderr
+    good.kill()
+    bad = (
+        "import sys, agents.client, examples.battery as b; assert 'spade' not in sys.modules;"
+        "b.MOST_KW = 1e9; b.Battery.offer = lambda _: {'soc': 50}; b.serve(b.Battery(), sys.argv[1])"
+    )
+    rig.start(sys.executable, "-c", bad, own)
+    done = sgam("device", "check", "battery:cellar", *rig.accounts)
+    assert done.returncode == 1
+    assert "not a valid battery_offer: body.capacity_kwh: Field required" in done.stdout
+    assert "wrong  It refuses what it cannot do: its answer was agree" in done.stdout
+
+
+def test_the_server_insists_on_tls_and_agents_on_its_certificate(rig, write):
+    file = write(SITE)
+    port, accounts = rig.prosody(file), rig.accounts[1]
+    with socket.create_connection(("127.0.0.1", port)) as plain, plain.makefile("rb") as stream:
+        plain.sendall(
+            b"<stream:stream to='localhost' version='1.0' xmlns='jabber:client' "
+            b"xmlns:stream='http://etherx.jabber.org/streams'></stream:stream>"
+        )
+        features = stream.read()
+    assert b"<required/>" in features
+    assert b"mechanism" not in features
+    assert b"register" not in features
+
+    true = json.loads(accounts.read_text())
+    assert (
+        sgam(
+            "server", "config", file, "--out", accounts.parent, "--host", f"localhost:{port}"
+        ).returncode
+        == 0
+    )
+    assert json.loads(accounts.read_text()) == true
+    borrowed = true["passwords"] | {"controller": true["passwords"]["ev:van"]}
+    for change, message in (
+        ({"certificate": self_signed("localhost")[0]}, "does not trust"),
+        ({"passwords": borrowed}, "refuses the login of controller"),
+    ):
+        accounts.write_text(json.dumps(true | change))
+        assert message in sgam("run", file, "--out", rig.folder / "out", *rig.accounts).stderr
+    accounts.chmod(0o644)
+    assert "chmod 600" in sgam("run", file, *rig.accounts).stderr

@@ -10,12 +10,13 @@ from typing import Any
 
 import aioxmpp
 from aioxmpp.forms import Data, DataType, Field, FieldType
-from OpenSSL import SSL, crypto
+from cryptography import x509
 
 from agents.xmpp.accounts import account_name
 from agents.xmpp.credentials import Credentials
 from sgam.communication.addresses import CLOCK, CONTROLLER, FORECAST, role_of
 from sgam.component.quantities import Wiring, share_of
+from sgam.errors import InputError
 from sgam.information.base import Measurement
 
 Body = dict[str, Any]
@@ -45,10 +46,29 @@ class Device:
 
 def serve(device: Device, accounts: str | Path) -> None:
     """As the one agent of an accounts file, until it is stopped."""
+    credentials = Credentials.read(Path(accounts))
+    if len(credentials.passwords) != 1:
+        raise InputError(f"{accounts}: is not of one agent. Name its own file in agents/.")
+
+    async def run() -> None:  # aioxmpp binds to the loop in which it is made
+        await _Agent(device, credentials).run()
+
     try:
-        asyncio.run(_Agent(device, Credentials.read(Path(accounts))).run())
+        asyncio.run(run())
     finally:
         device.command(0.0, device.phase)
+
+
+class _Pinned(aioxmpp.security_layer.CertificateVerifier):
+    """Trusts the accounts file's certificate, and no other."""
+
+    def __init__(self, pem: str) -> None:
+        self._trusted = x509.load_pem_x509_certificate(pem.encode())
+
+    def verify_callback(self, _connection: Any, certificate: Any, *_: Any) -> bool:
+        return certificate.to_cryptography() == self._trusted
+
+    async def post_handshake(self, _transport: Any) -> None: ...
 
 
 class _Agent:
@@ -60,19 +80,13 @@ class _Agent:
         self._seen: set[tuple[str, str]] = set()
         self._time, self._until, self._heard_at = "", None, time.monotonic()
         self._greeted = False
-        security = aioxmpp.make_security_layer(password, ssl_context_factory=self._tls)
+        security = aioxmpp.make_security_layer(password)._replace(
+            certificate_verifier_factory=lambda: _Pinned(credentials.certificate)
+        )
         peer = credentials.host, credentials.port, aioxmpp.connector.STARTTLSConnector()
         self._client = aioxmpp.PresenceManagedClient(
             self._jid(self._address), security, override_peer=[peer]
         )
-
-    def _tls(self) -> SSL.Context:
-        context = aioxmpp.security_layer.default_ssl_context()
-        trusted = crypto.load_certificate(
-            crypto.FILETYPE_PEM, self._credentials.certificate.encode()
-        )
-        context.get_cert_store().add_cert(trusted)
-        return context
 
     def _jid(self, agent: str) -> Any:
         return aioxmpp.JID(account_name(agent), self._credentials.host, None)

@@ -4,10 +4,13 @@ from agents.cli.options import ScenarioArgument
 
 
 def validate(scenario: ScenarioArgument) -> None:
-    """Check a scenario and the files it names."""
-    from sgam.scenario.loading import load_scenario
+    """Check a scenario and the files it names, or a live site."""
+    from sgam.scenario.live.loading import LiveSite, load_society
 
-    loaded = load_scenario(scenario)
+    loaded = load_society(scenario)
+    if isinstance(loaded, LiveSite):
+        print(f"{scenario} is a valid live site. Its agents: {', '.join(loaded.agents)}.")
+        return
     sites, timeline = loaded.sites, loaded.timeline
     for note in loaded.notes:
         print(note)

@@ -131,7 +131,7 @@ class Rig:
         wait_until(lambda: self.state()["chargers"][charger])
         self.ask("wish", {"charger": charger, "energy_kwh": 100, "departure": None})
 
-    def until(self, look, wanted, timeout_s=40):
+    def until(self, look, wanted, timeout_s=30):
         deadline = time.monotonic() + timeout_s
         while (seen := look()) != wanted and time.monotonic() < deadline:
             time.sleep(0.1)

@@ -80,7 +80,7 @@ def test_device_check_passes_good_agents_and_says_what_a_bad_one_gets_wrong(rig,
     good.kill()
     bad = (
         "import sys, agents.client, examples.battery as b; assert 'spade' not in sys.modules;"
-        "b.MOST_KW = 1e9; b.Battery.offer = lambda _: {'soc': 50}; b.serve(b.Battery(), sys.argv[1])"
+        "b.MOST_KW = 1e9; b.Battery.offer = lambda _: {'soc': 5}; b.serve(b.Battery(), sys.argv[1])"
     )
     rig.start(sys.executable, "-c", bad, own)
     done = sgam("device", "check", "battery:cellar", *rig.accounts)

@@ -70,7 +70,7 @@ function show(site) {
     ...bars("Price", "per kWh", plan.buy_per_kwh, plan.times),
     ...Object.entries(plan.power_kw).flatMap(([id, kw]) => bars(id, "kW", kw, plan.times))]));
   fill("#agents", Object.entries(site.agents));
-  fill("#messages", site.messages.map((m) => [m.sender, m.recipient, m.performative, m.type + (m.fate ? ` (${m.fate})` : "")]));
+  fill("#messages", site.messages.map((m) => [m.type + (m.fate ? ` (${m.fate})` : ""), m.sender, m.recipient, m.performative]));
   const unwell = Object.entries(site.agents).filter(([, health]) => health !== "ok").map((each) => each.join(": "));
   return [...(site.dry_run ? ["A dry run: nothing is commanded."] : []), ...site.incidents, ...unwell];
 }

@@ -19,6 +19,7 @@ from sgam.scenario.live.spec import Driven, LiveSpec
 from sgam.scenario.loading import Scenario, find_scenario, scenario_of
 from sgam.scenario.sites import tariff_of
 from sgam.scenario.spec import ScenarioSpec
+from sgam.scenario.text import LAST_RESORT
 from sgam.scenario.validation import validated
 
 # Every process counts slots from the same moment.
@@ -29,6 +30,8 @@ _SECTIONS = {"chargers": "ev", "pv": "pv", "batteries": "battery"}
 class LiveSite:
     def __init__(self, document: Document) -> None:
         self.document, self.path = document, document.path
+        if document.encoding == LAST_RESORT:  # a garbled id would lock its charger out
+            raise self.refusal([], "is not UTF-8. Save it as UTF-8.")
         self.spec = spec = validated(LiveSpec, document.data, document)
         self.name, self.external = spec.name or self.path.stem, spec.external
         step = timedelta(minutes=spec.step_minutes)

@@ -19,6 +19,7 @@ from sgam.scenario.fields import (
 )
 
 Port = Annotated[Count, Field(le=65535)]
+_DIGITS = BeforeValidator(lambda value: int(value) if str(value).isdecimal() else value)
 Phase = Literal["L1", "L2", "L3"]
 
 
@@ -44,7 +45,7 @@ class Driven(Section):
 
 class ChargerSpec(Driven):
     id: Id
-    phases: Literal[1, 3, "switchable"] = 3
+    phases: Annotated[Literal[1, 3, "switchable"], _DIGITS] = 3
     wiring: list[Phase] = ["L1", "L2", "L3"]
     """The site's phase at each of the charger's terminals."""
     max_current_a: Positive = 16
@@ -117,10 +118,10 @@ class BrokerSpec(Section):
 
 
 class LiveSpec(Section):
-    version: Literal[1] = 1
+    version: Annotated[Literal[1], _DIGITS] = 1
     name: Text | None = None
     timezone: Zone = "Europe/Berlin"
-    step_minutes: Literal[5, 10, 15, 30, 60] = 15
+    step_minutes: Annotated[Literal[5, 10, 15, 30, 60], _DIGITS] = 15
     guard_seconds: Annotated[Positive, Field(ge=0.1, le=60)] = 5
     settle_seconds: NotNegative = 20
     grid: LiveGridSpec

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
+from importlib.util import find_spec
 from pathlib import Path
 from urllib.request import Request, urlopen
 
@@ -17,6 +18,7 @@ from tests.helpers import ROOT, SGAM, free_port, listens, sgam, wait_until
 CHARGER = Path(__file__).with_name("charger")
 PASSWORD = "a-chargers-password"
 needs_prosody = pytest.mark.skipif(not shutil.which("prosody"), reason="Prosody is not installed")
+needs_aioxmpp = pytest.mark.skipif(not find_spec("aioxmpp"), reason="aioxmpp is not installed")
 needs_node = pytest.mark.skipif(
     not (CHARGER / "node_modules").is_dir(), reason="npm is not installed, or `make test` not used"
 )

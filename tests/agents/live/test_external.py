@@ -8,7 +8,7 @@ import pytest
 
 import sgam as api
 from agents.xmpp.certificates import self_signed
-from tests.agents.live.rig import needs_prosody
+from tests.agents.live.rig import needs_aioxmpp, needs_prosody
 from tests.helpers import SGAM, Results, battery, car, sgam, site, wait_until
 
 pytestmark = needs_prosody
@@ -50,11 +50,13 @@ def test_a_simulated_car_leaves_and_returns_with_its_charge(rig, write):
 
 
 def test_a_run_goes_on_without_those_that_never_come(rig, write):
-    file = write(SITE | {"external": ["ev:van", "household", "forecast", "market"]})
+    external = ["ev:van", "household", "forecast", "market"]
+    file = write(SITE | {"external": external, "evs": [car("van"), car("Zoë @/")]})
     rig.prosody(file)
     done = sgam("run", file, "--out", rig.folder / "out", "--wait", 0, *rig.accounts)
     assert done.returncode == 0, done.stderr
     assert Results(rig.folder / "out").power_kw("van") == [0] * 4
+    assert sum(Results(rig.folder / "out").power_kw("Zoë @/")) == pytest.approx(10, abs=0.01)
 
 
 def test_a_live_charger_and_controller_elsewhere(rig):
@@ -71,6 +73,7 @@ def test_a_live_charger_and_controller_elsewhere(rig):
     rig.until(lambda: rig.state()["agents"]["ev:box"], "away")
 
 
+@needs_aioxmpp
 def test_device_check_passes_good_agents_and_says_what_a_bad_one_gets_wrong(rig, write):
     rig.prosody(write(SITE))
     own = rig.own_account("battery:cellar")

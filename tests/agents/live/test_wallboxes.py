@@ -13,7 +13,7 @@ from websockets.sync.client import connect
 from agents.devices.ocpp.samples import reading_in, register_kwh_in
 from agents.xmpp.certificates import self_signed
 from sgam.function.live.currents import current_a
-from tests.agents.live.rig import PASSWORD, needs_node, needs_prosody, wallbox
+from tests.agents.live.rig import PASSWORD, needs_aioxmpp, needs_node, needs_prosody, wallbox
 from tests.helpers import DATA, needs_data, wait_until
 
 # The example, with its power where the meter finds it.
@@ -30,6 +30,7 @@ serve(Metered(), sys.argv[1])
 """
 
 
+@needs_aioxmpp
 @needs_node
 @needs_prosody
 def test_the_whole_chain_follows_a_load_step_and_survives_a_kill(rig):
@@ -119,6 +120,19 @@ def test_a_switchable_charger_takes_one_phase_and_pauses_below_its_least_current
     rig.until(lambda: box["kw"], pytest.approx([0, 0, 15 * 0.23]))
     rig.load(4, 4, 2.12)  # 6 A are free
     rig.until(lambda: box["amperes"], [0, 0, 0])
+
+
+@needs_node
+def test_a_single_phase_car_at_a_big_charger_is_brought_within_the_unbalance_limit(rig):
+    box = wallbox("box", max_current_a=32, wiring=["L2", "L3", "L1"])
+    rig.describe(grid={"fuse_a": 35}, meter=rig.meter(), chargers=[box])
+    rig.live()
+    box = rig.charger("box", carPhases=1, wiring=[1, 2, 0])
+    box.do("plug")
+    rig.charge_now("box")
+    rig.until(lambda: box["kw"], pytest.approx([0, 4.6, 0]))
+    rig.load(0, 5.75, 0)  # 25 A
+    rig.until(lambda: box["kw"], pytest.approx([0, 2.3, 0]))
 
 
 @needs_node

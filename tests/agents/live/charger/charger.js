@@ -5,7 +5,7 @@ const { RPCClient } = require("ocpp-rpc");
 
 const setup = JSON.parse(process.argv[2]);
 const is16 = setup.protocol === "ocpp1.6";
-const state = { profile: null, fallback: null, insists: null, amperes: [0, 0, 0], wh: 1000, levels: [], faults: [], boots: 0 };
+const state = { profile: null, fallback: null, insists: null, amperes: [0, 0, 0], wh: 1000, levels: [], faults: [] };
 let transaction = null;
 let sequence = 0;
 const client = new RPCClient({

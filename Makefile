@@ -13,7 +13,7 @@ test: $(VENV)/.installed-dev
 	@if command -v npm >/dev/null && [ ! -d $(CHARGER)/node_modules ]; then \
 		npm install --silent --no-package-lock --prefix $(CHARGER); fi
 	@$(VENV)/bin/python -m compileall -q agents sgam
-	$(VENV)/bin/pytest -n 3 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/pytest -n 3 --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff check .

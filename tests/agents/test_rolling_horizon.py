@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 from hypothesis import given, settings
 from pytest import approx
@@ -9,6 +11,12 @@ from tests.random_sites import random_sites
 
 def reasons(results):
     return [(each["time"][11:13], each["body"]["reason"]) for each in results.messages("proposal")]
+
+
+@pytest.fixture
+def society(society):
+    """These are about what the controller decides, which the transport does not change."""
+    return partial(society, transport="local")
 
 
 def test_it_plans_when_a_car_arrives_and_not_otherwise(society):

@@ -27,7 +27,7 @@ def faults(run):
 
 @pytest.mark.parametrize("strategy", [name for name in STRATEGIES if name != "uncontrolled"])
 def test_each_strategy_serves_the_cars_in_a_run(society, strategy):
-    run = society(SCENARIO, strategy=strategy)
+    run = society(SCENARIO, strategy=strategy, transport="local")
     assert (run.summary["broken_rules"], run.summary["fallbacks"], faults(run)) == ([], 0, [])
     assert run.summary["shortfall_kwh"] == approx(0, abs=0.01)
 

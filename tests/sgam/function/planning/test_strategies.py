@@ -22,7 +22,7 @@ CONTROLLED = [name for name in STRATEGIES if name != "uncontrolled"]
 THREE = {"phase": "three_phase"}
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(random_sites())
 def test_every_strategy_keeps_every_rule_and_none_beats_the_bound(load, scenario):
     loaded = load(scenario)

@@ -84,8 +84,14 @@ def show_result(summary: Summary, folder: Path) -> None:
         say(f"A grid limit was passed in {breached} of {summary['steps']} steps.", "red")
     if summary["timed_out"]:
         say("The time limit ended a search, so another run may give another plan.", "yellow")
-    incidents = summary.get("incidents", [])
-    for each in incidents[:MOST_CARS_SHOWN]:
+    _show_incidents(summary)
+    if not summary["broken_rules"]:
+        say("Every limit held.", "green")
+    _show_files(folder)
+
+
+def _show_incidents(summary: Summary) -> None:
+    for each in summary.get("incidents", [])[:MOST_CARS_SHOWN]:
         since = each["first"][:16].replace("T", " ")
         say(
             f"{each['agent']}: {each['what']}. Steps: {each['steps']}, the first at {since}.",
@@ -93,9 +99,6 @@ def show_result(summary: Summary, folder: Path) -> None:
         )
     if faults := summary.get("wire_faults"):
         say("On the wire: " + ", ".join(f"{n:,} {k.replace('_', ' ')}" for k, n in faults.items()))
-    if not summary["broken_rules"]:
-        say("Every limit held.", "green")
-    _show_files(folder)
 
 
 def show_comparison(summaries: list[Summary], folder: Path) -> None:

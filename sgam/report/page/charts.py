@@ -136,7 +136,7 @@ class SiteCharts:
         lines = _by_phase(voltage_v)
         note = "At the meter, behind a standard service cable. It is not limited."
         if self._feeder.is_described:
-            note = "At the meter. The band holds at every node of the feeder."
+            note = "At the meter. The band applies to every node of the feeder."
             band_v = (np.full(voltage_v.shape[1], each) for each in self._feeder.voltage_band_v)
             lines += _limits("Band", "V", *band_v)
         return chart("voltage", "Voltage", "Voltage, V", lines, note)

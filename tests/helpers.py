@@ -1,7 +1,9 @@
 """Small scenarios, and ways to run them."""
 
 import csv
+import itertools
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -59,9 +61,14 @@ def sgam(*words, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
 
 
+# A range for each worker, below those that the system hands out: a port stays free until it is used.
+_PORTS = itertools.count(20_000 + 500 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]))
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    while True:
+        with suppress(OSError), socket.create_server(("127.0.0.1", next(_PORTS))) as listener:
+            return listener.getsockname()[1]
 
 
 def listens(port):

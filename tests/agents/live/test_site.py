@@ -46,7 +46,7 @@ def test_a_driver_enters_a_wish_on_a_phone(rig):
         page.wait_for_selector(f"text=of 30 kWh, by {leaves.replace('T', ' ')}")
         page.click("text=Charge now")
         page.wait_for_selector("text=at once. Now 11.0 kW")
-        assert "set_point" in page.inner_text("#messages")
+        page.wait_for_selector("#messages >> text=set_point")
         assert page.locator("#plan svg").count() == 2
         assert page.evaluate("document.documentElement.scrollWidth") == 390
         page.screenshot(path=rig.folder / "page.png", full_page=True)

@@ -14,7 +14,7 @@ from agents.devices.ocpp.samples import reading_in, register_kwh_in
 from agents.xmpp.certificates import self_signed
 from sgam.function.live.currents import current_a
 from tests.agents.live.rig import PASSWORD, needs_aioxmpp, needs_node, needs_prosody, wallbox
-from tests.helpers import DATA, needs_data, wait_until
+from tests.helpers import DATA, listens, needs_data, wait_until
 
 # The example, with its power where the meter finds it.
 BATTERY = """
@@ -67,15 +67,13 @@ def test_the_whole_chain_follows_a_load_step_and_survives_a_kill(rig):
     rig.load(0, 0, 0)
     site = rig.live()
     rig.until(lambda: box["amperes"], [16, 16, 16])
-    assert rig.state()["chargers"]["box"] | {"power_kw": 0} == stay | {
-        "charged_kwh": pytest.approx(2.5),
-        "power_kw": 0,
-    }
+    resumed = stay | {"charged_kwh": pytest.approx(2.5), "power_kw": 0}
+    rig.until(lambda: rig.state()["chargers"]["box"] | {"power_kw": 0}, resumed)
     rig.until(lambda: rig.state()["agents"]["battery:cellar"], "ok")
 
     site.send_signal(signal.SIGTERM)
     assert site.wait(30) == 0
-    assert (box["amperes"], box["faults"]) == ([0, 0, 0], [])
+    rig.until(lambda: (box["amperes"], box["faults"]), ([0, 0, 0], []))
     written = b"".join(f.read_bytes() for f in [rig.log, *(rig.folder / "site.state").iterdir()])
     secrets = json.loads(rig.accounts[1].read_text())["passwords"].values()
     assert not [each for each in (PASSWORD, *secrets) if each.encode() in written]
@@ -93,7 +91,8 @@ def test_a_charger_that_disobeys_is_offset_and_one_that_reconnects_keeps_its_sta
     rig.until(lambda: (rogue["amperes"][0], good["amperes"][0]), (7, 16))
     rogue.do("insist 16")
     rig.until(lambda: good["amperes"], [9, 9, 9])
-    assert "rogue disobeys its set-point" in rig.state()["incidents"]
+    # The meter shows it at once; the charger is blamed only after `settle_seconds`.
+    rig.until(lambda: "rogue disobeys its set-point" in rig.state()["incidents"], True)
 
     stay = rig.state()["chargers"]["good"]
     good.do("leave")
@@ -170,6 +169,7 @@ def test_a_dry_run_plans_and_commands_nothing_and_strangers_are_refused(rig):
 
 
 def dial(rig, identity, password):
+    wait_until(lambda: listens(rig.ocpp))
     login = base64.b64encode(f"{identity}:{password}".encode()).decode()
     return connect(
         f"ws://127.0.0.1:{rig.ocpp}/{identity}",

@@ -127,6 +127,7 @@ def run(
     foresight: bool = False,
     transport: Literal["xmpp", "local"] = "xmpp",
     server: str | None = None,
+    trace: Literal["all", "negotiations", "none"] = "all",
 ) -> Run:
     """The society, step by step. It may be called inside a running event loop."""
     settings = Settings(
@@ -137,6 +138,7 @@ def run(
         foresight=foresight,
         transport=transport,
         server=server,
+        trace=trace,
     )
     folder = None if out is None else Path(out)
     return Run(launch(load_scenario(scenario), settings, folder, force=force))

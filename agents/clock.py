@@ -4,11 +4,13 @@ No SGAM actor. A stage ends when its answers are in, so nothing sleeps.
 """
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from agents.xmpp.actor import Actor
+from agents.xmpp.loop import together
 from agents.xmpp.network import Network
 from sgam.communication.addresses import (
     CLOCK,
@@ -33,6 +35,7 @@ from sgam.scenario.sites import Member
 Draws = dict[str, Draw]
 OnStep = Callable[[int, Draws], None]
 _MOST_CUTS = 8
+_NOTHING = Draw(active_kw=0, phase="three_phase")
 
 
 class _Place:
@@ -48,11 +51,18 @@ class _Place:
         generators = [address("generator", each.id) for each in site.generators]
         self.built_in = [*self.pv, *generators, *self.batteries]
         cars = [car for car in site.cars if car.stay.first < car.stay.end]
-        self.arrives = {car.id: car.stay.first for car in cars}
+        self.arriving: dict[int, list[str]] = defaultdict(list)  # by slot
+        for car in cars:
+            self.arriving[car.stay.first].append(car.id)
+        self.here: list[str] = []
+        self.rank = {car.id: number for number, car in enumerate(cars)}
         self.leaves = {car.id: max(int(car.stay.due), car.stay.first + 1) for car in cars}
         self.voltage_v: PerPhase = (NOMINAL_V, NOMINAL_V, NOMINAL_V)
         self.devices: list[str] = []  # those that are there in this slot
         self.load, self.household_kw = Done(), site.household_kw
+
+    def stated_load(self, slot: int) -> Done:
+        return Done(active_kw=per_phase(self.household_kw[:, slot]), reactive_kvar=(0, 0, 0))
 
 
 class ClockAgent(Actor):
@@ -97,40 +107,44 @@ class ClockAgent(Actor):
             for fault in (each for each in self._crashes if each.slots and each.slots.stop == slot):
                 for agent in filter(fault.hits, self.network.members):
                     self.network.members[agent].forget()
-            sensed = await asyncio.gather(*map(self._sense, places))
-            await self._measure("sense", {i: d for draws, _ in sensed for i, d in draws.items()})
+            sensed = await together([self._sense(place) for place in places])
+            draws = {agent: draw for some, _ in sensed for agent, draw in some.items()}
+            await self._measure("sense", draws)
             dso = [DSO] * self._dso_speaks
             await self._tick(dso, Tick(stage="sense"))
+            guests = self.network.outside.agents
+            may_change = {agent for agent, draw in draws.items() if draw.active_kw} | guests
             for place, (_, senders) in zip(places, sensed, strict=True):  # in turn, to repeat
                 control = Tick(stage="control", reports_from=[*senders, place.meter, *dso])
-                await self.demand(place.controller, control, patient=True)
-            draws = await self._settle([device for place in places for device in place.devices])
-            guests = self.network.outside.agents
+                done = await self.demand(place.controller, control, patient=True)
+                commanded = done.body_as(Done).commanded if done else None
+                may_change.update(place.built_in, place.devices if commanded is None else commanded)
+            draws = await self._settle(draws, may_change)
             self._socs |= {a: d.soc for a, d in draws.items() if a in guests and d.soc is not None}
             on_step(slot, {device_id_of(agent): draw for agent, draw in draws.items()})
 
     async def _announce(self, place: _Place) -> list[str]:
         agents = list(place.batteries) if self.slot == 0 else []
-        for car_id, first in place.arrives.items():
-            if self.slot == (0 if self._foresight else first):
-                agents += [address("user", car_id), address("ev", car_id)]
+        ahead = list(place.rank) if self.slot == 0 else []
+        for car_id in ahead if self._foresight else place.arriving.get(self.slot, ()):
+            agents += [address("user", car_id), address("ev", car_id)]
         await self._tick(agents, Tick(stage="announce"))
         return agents
 
     async def _sense(self, place: _Place) -> tuple[Draws, list[str]]:
         """What flows as the slot begins, and who has reported to the controller."""
         announced, slot = await self._announce(place), self.slot
-        here = (i for i, first in place.arrives.items() if first <= slot < place.leaves[i])
-        place.devices = [*place.built_in, *(address("ev", car_id) for car_id in here)]
-        gone = [address("ev", car_id) for car_id, leaves in place.leaves.items() if leaves == slot]
+        cars = sorted([*place.here, *place.arriving.get(slot, ())], key=place.rank.__getitem__)
+        place.here = [car_id for car_id in cars if slot < place.leaves[car_id]]
+        place.devices = [*place.built_in, *(address("ev", car_id) for car_id in place.here)]
+        gone = [address("ev", car_id) for car_id in cars if slot >= place.leaves[car_id]]
         sense = Tick(stage="sense", voltage_v=place.voltage_v)
         draws, _, loads = await asyncio.gather(
             self._draws(place.devices, sense.model_copy(update={"plugged_in": True})),
             self._tick(gone, sense.model_copy(update={"plugged_in": False})),
             self._tick([place.household], sense),
         )
-        stated = Done(active_kw=per_phase(place.household_kw[:, slot]), reactive_kvar=(0, 0, 0))
-        place.load = loads[0].body_as(Done) if loads else stated
+        place.load = loads[0].body_as(Done) if loads else place.stated_load(slot)
         readings = Tick(stage="sense", reports_from=[place.household, *place.pv])
         await self.demand(place.forecast, readings)
         announced += [
@@ -138,10 +152,11 @@ class ClockAgent(Actor):
         ]
         return draws, [*announced, *place.devices, *gone]
 
-    async def _settle(self, devices: list[str]) -> Draws:
+    async def _settle(self, sensed: Draws, may_change: set[str]) -> Draws:
         """Until the DSO is content, or its cuts change nothing more."""
-        meters = [place.meter for place in self._places.values()]
-        draws = await self._draws(devices, Tick(stage="settle"))
+        devices, meters = list(sensed), [place.meter for place in self._places.values()]
+        asked = [device for device in devices if device in may_change]
+        draws = sensed | await self._draws(asked, Tick(stage="settle"))
         for _ in range(_MOST_CUTS):
             await self._measure("settle", draws)
             watched = await self.demand(
@@ -158,7 +173,8 @@ class ClockAgent(Actor):
         places = self._places.values()
         devices_kva = np.zeros((len(places), 3), dtype=complex)
         for row, place in enumerate(places):
-            for draw in (draws[device] for device in place.devices):
+            drawing = (draws[device] for device in place.devices)
+            for draw in (each for each in drawing if each.active_kw or each.reactive_kvar):
                 devices_kva[row] += complex(draw.active_kw, draw.reactive_kvar or 0) * share_of(
                     draw.phase
                 )
@@ -171,7 +187,7 @@ class ClockAgent(Actor):
         )
         ticks = []
         for place, kva, voltage_v in zip(
-            places, devices_kva, self._feeder.state(flows).voltage_v[0], strict=True
+            places, devices_kva, self._feeder.voltage_v(flows), strict=True
         ):
             place.voltage_v = per_phase(voltage_v.round(2))
             tick = Tick(
@@ -182,11 +198,11 @@ class ClockAgent(Actor):
                 reactive_kvar=per_phase(kva.imag + place.load.reactive_kvar),
             )
             ticks.append(self.demand(place.meter, tick))
-        await asyncio.gather(*ticks)
+        await together(ticks)
 
     async def _draws(self, devices: list[str], tick: Tick) -> Draws:
         """A device that is away draws nothing."""
-        draws = {each: Draw(active_kw=0, phase="three_phase") for each in devices}
+        draws = dict.fromkeys(devices, _NOTHING)
         return draws | {each.sender: each.body_as(Draw) for each in await self._tick(devices, tick)}
 
     async def _tick(self, agents: Iterable[str], tick: Tick) -> list[Envelope]:
@@ -194,5 +210,5 @@ class ClockAgent(Actor):
             has_soc = agent in self._socs and tick.stage == "sense"
             return tick.model_copy(update={"soc": self._socs[agent]}) if has_soc else tick
 
-        answers = await asyncio.gather(*(self.demand(agent, own(agent)) for agent in agents))
+        answers = await together([self.demand(agent, own(agent)) for agent in agents])
         return [answer for answer in answers if answer]

@@ -13,7 +13,7 @@ from sgam.communication.envelope import Envelope
 from sgam.component.quantities import WIRINGS, wirings_for
 from sgam.component.schedule import Schedule
 from sgam.errors import SolverError
-from sgam.function.control.correction import set_points
+from sgam.function.control.correction import Correction
 from sgam.function.control.course import Course
 from sgam.function.control.knowledge import Knowledge
 from sgam.function.control.orders import Orders
@@ -21,7 +21,7 @@ from sgam.function.control.planner import Planner
 from sgam.information.base import Payload
 from sgam.information.flexibility import OfferQuery
 from sgam.information.negotiation import CutAnswer, CutOrder, Fallback, SetPoint, action_for
-from sgam.information.readings import StatusQuery
+from sgam.information.readings import EvStatus, StatusQuery
 from sgam.information.simulation import Done, Tick
 
 _TRIES = 2  # of one set-point
@@ -53,7 +53,7 @@ class ControllerAgent(Actor):
             match question.body:
                 case Tick(reports_from=senders):
                     await self._step(senders or [])
-                    await self.answer(question, Done())
+                    await self.answer(question, Done(commanded=sorted(self._orders.sent_to)))
                 case CutOrder() if not self._planner.obeys:
                     await self.answer(question, CutAnswer(devices=[]), "refuse")
                 case CutOrder() as order:
@@ -137,9 +137,12 @@ class ControllerAgent(Actor):
         for car_id in orders.rogue_kw:
             self.incidents.note(f"{car_id} disobeys its set-point")
         while True:
-            work = partial(set_points, self.knowledge, course, orders, self._planner.options)
-            left_out = set(orders.left_out)
-            await self._command(await self.negotiator.compute(work), course.basis, conversation)
+            correction, left_out = Correction(self.knowledge, course, orders), set(orders.left_out)
+            with self.negotiator.timed():
+                schedule = correction.without_solver()
+            solve = partial(correction.solved, self._planner.options)
+            schedule = schedule or await self.negotiator.compute(solve)
+            await self._command(schedule, course.basis, conversation)
             if orders.left_out == left_out or orders.is_cautious:
                 return
 
@@ -183,6 +186,9 @@ class ControllerAgent(Actor):
             device_id = device_id_of(agent)
             power_kw = round(float(schedule.power_kw.get(device_id, [0])[0]), 6) + 0.0
             wiring = int(schedule.wiring.get(device_id, [idle_wiring])[0])
+            if not power_kw and self._may_rest(agent):
+                return orders.note(device_id, 0.0, wiring)
+            orders.sent_to.add(agent)
             set_point = SetPoint(
                 action=action_for(power_kw),
                 active_kw=power_kw,
@@ -201,11 +207,24 @@ class ControllerAgent(Actor):
                 self.incidents.note(f"{device_id} did not answer its set-point")
             elif not agreed and device_id not in orders.left_out:
                 self.knowledge.news.append(f"{device_id} refused its set-point")
-            if not agreed:
+            if agreed:
+                self.knowledge.have_agreed.add(device_id)
+            else:
                 orders.left_out.add(device_id)
+            return None
 
         await asyncio.gather(*(command(*each) for each in self._devices().items()))
         self.knowledge.news.sort()  # the answers come in any order
+
+    def _may_rest(self, agent: str) -> bool:
+        """A car that draws nothing stays so without a set-point. Most cars do, in most slots."""
+        orders, status = self._orders, self.knowledge.statuses[device_id_of(agent)]
+        return (
+            isinstance(status, EvStatus)
+            and not any(status.measured.active_kw)
+            and device_id_of(agent) in self.knowledge.have_agreed
+            and not (agent in orders.sent_to or orders.is_cautious or orders.has_fallen_back)
+        )
 
     def _devices(self) -> dict[str, int]:
         """The address of each device that has reported, with a wiring that it can use."""

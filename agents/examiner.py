@@ -128,7 +128,7 @@ class Examiner:
     ) -> list[str]:
         """Sent past the checks that keep our own agents from breaking the rules."""
         message = sender.envelope(self._device, "request", self._set_point(0), "control-0")
-        (stanza,) = to_messages(message, self._network.jids[self._device])
+        (stanza,) = to_messages(message, sender.jid, self._network.jids[self._device])
         stanza.body = body or stanza.body
         for _ in range(times):
             await sender.transmit(stanza)

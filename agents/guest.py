@@ -1,4 +1,4 @@
-"""One agent in a process of its own, as a member of a society that runs elsewhere."""
+"""One agent or one site in a process of its own, as part of a society that runs elsewhere."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,7 @@ from sgam.communication.addresses import CLOCK
 
 
 async def visit(network: Network, tell: Callable[[str], None], *, stays: bool) -> None:
-    """The network holds the one agent. Unless it `stays`, it ends when the society does."""
+    """The network holds those agents. Unless the process `stays`, it ends when the society does."""
     outside = network.outside
 
     async def attend() -> None:

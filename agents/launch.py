@@ -25,6 +25,7 @@ def launch(
     force: bool,
     progress: Progress | None = None,
     tell: Callable[[list[str]], None] = lambda _: None,
+    with_report: bool = True,
 ) -> "Stored":
     outside, agents = settings.outside_server(), list(scenario.agents)
     if out:
@@ -36,34 +37,25 @@ def launch(
         advance = stack.enter_context(progress or nullcontext(lambda: None))
 
         # Imported only now, so that the server starts up meanwhile.
-        from agents.simulation import planner_for, simulate
+        from agents.simulation import Link, planner_for, simulate
         from agents.xmpp.loop import run_to_end
         from sgam.report import summary
         from sgam.report.page.writing import write_report
         from sgam.report.stored import Stored
 
-        planner = planner_for(scenario, settings)
-        address = embedded.address() if embedded else outside
-        revive = embedded.revive if embedded else lambda: None
-        heading = summary.heading(scenario, "run", settings.strategy, planner.options)
-        heading |= {"foresight": settings.foresight, "transport": settings.transport}
+        options = planner_for(scenario, settings).options
+        link = Link(outside, accounts)
+        if embedded:
+            link = Link(embedded.address(), accounts, embedded.revive)
+        heading = summary.heading(scenario, "run", settings.strategy, options)
+        heading |= {key: getattr(settings, key) for key in ("foresight", "transport", "trace")}
         with RunFolder(out, scenario, heading | {"agents": agents}, force=force) as folder:
             try:
                 done, figures = run_to_end(
-                    simulate(
-                        scenario,
-                        planner,
-                        address,
-                        accounts,
-                        folder,
-                        advance,
-                        revive,
-                        tell,
-                        settings.wait_s,
-                    )
+                    simulate(scenario, settings, link, folder, advance, tell)
                 )
             except KeyboardInterrupt:
-                if folder.messages:
+                if folder.has_begun:
                     tell([f"Stopped. {folder.steps_done} steps are in {folder.path}"])
                 raise
             stack.close()
@@ -71,5 +63,6 @@ def launch(
                 figures["messages_relayed"] = embedded.messages_relayed
             finished = folder.finish(summary.results(scenario, done) | figures)
     stored = Stored(folder.path, scenario, done, finished)
-    write_report(stored)
+    if with_report:
+        write_report(stored)
     return stored

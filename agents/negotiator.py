@@ -2,7 +2,8 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -35,12 +36,17 @@ class Negotiator:
         self.plans = 0
         self.failure = ""  # why the last negotiation brought no course
 
-    async def compute(self, work: Callable[[], Result]) -> Result:
+    @contextmanager
+    def timed(self) -> Iterator[None]:
         began = time.perf_counter()
         try:
-            return await asyncio.wrap_future(in_background(work))
+            yield
         finally:
             self.solve_seconds += time.perf_counter() - began
+
+    async def compute(self, work: Callable[[], Result]) -> Result:
+        with self.timed():
+            return await asyncio.wrap_future(in_background(work))
 
     async def negotiate(
         self, knowledge: Knowledge, course: Course | None, reason: str

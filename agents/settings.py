@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from agents.xmpp.accounts import Server
+from sgam.communication.trace import Keeping
 from sgam.errors import InputError
 
 
@@ -16,13 +17,18 @@ class Settings:
     seed: int
     foresight: bool
     transport: Literal["xmpp", "local"] = "xmpp"
+    trace: Keeping = "all"
     server: str | None = None
     accounts: Path | None = None
     wait_s: float = 60.0  # for an external agent
 
-    def outside_server(self) -> Server | None:
+    def __post_init__(self) -> None:
         if self.transport not in ("xmpp", "local"):
             raise InputError(f"There is no transport {self.transport}. Give xmpp or local.")
+        if self.trace not in get_args(Keeping):
+            raise InputError(f"There is no trace {self.trace}. Give all, negotiations or none.")
+
+    def outside_server(self) -> Server | None:
         outside = Server.parse(self.server) if self.server is not None else None
         is_local = self.transport == "local"
         ways = {"--server": outside, "--accounts": self.accounts, "--transport local": is_local}

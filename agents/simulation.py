@@ -1,7 +1,7 @@
 """One scenario through the society, into a run folder."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from agents.xmpp.credentials import Credentials
 from agents.xmpp.network import Network
 from sgam.communication.addresses import CLOCK, of_site
 from sgam.communication.disturbance import Disturbance
+from sgam.communication.roster import by_site
 from sgam.component.quantities import WIRINGS
 from sgam.component.schedule import Schedule
 from sgam.function.control.planner import Planner
@@ -33,16 +34,21 @@ def planner_for(scenario: Scenario, settings: Settings) -> Planner:
     )
 
 
+class Link(NamedTuple):
+    """With no server, messages are handed over inside the process."""
+
+    server: Server | None
+    accounts: Accounts
+    revive_server: Callable[[], None] = lambda: None
+
+
 async def simulate(
     scenario: Scenario,
-    planner: Planner,
-    server: Server | None,
-    accounts: Accounts,
+    settings: Settings,
+    link: Link,
     folder: RunFolder,
     on_step: Callable[[], None],
-    revive_server: Callable[[], None],
     tell: Callable[[list[str]], None],
-    wait_s: float,
 ) -> tuple[Schedule, dict[str, Any]]:
     """What the devices really did, and the society's own figures for the summary."""
     timeline, done = scenario.timeline, Schedule.joined(map(Schedule.idle, scenario.sites))
@@ -60,22 +66,26 @@ async def simulate(
 
     disturbance = Disturbance(scenario.faults)
     network = Network(
-        server,
-        accounts,
+        link.server,
+        link.accounts,
         timeline,
         scenario.agents,
         folder.write_message,
         disturbance,
         external=scenario.external,
     )
-    network.revive_server = revive_server
+    network.revive_server = link.revive_server
+    planner = planner_for(scenario, settings)
     society = Society(network, scenario, planner)
-    network.outside.on_change = lambda agent, is_present: tell(
-        [f"{agent} has {'joined' if is_present else 'left'}."]
-    )
-    if scenario.external:
-        tell([f"Waiting up to {wait_s:g} s for {', '.join(scenario.external)}."])
-    await society.run(keep, wait_s)
+    if named := scenario.spec.external:
+        # A site's controller speaks for all its agents.
+        sites = by_site(scenario.agents)
+        names = {sites.get(name, [name])[0]: name for name in named}
+        network.outside.on_change = lambda agent, is_present: tell(
+            [f"{names[agent]} has {'joined' if is_present else 'left'}."] if agent in names else []
+        )
+        tell([f"Waiting up to {settings.wait_s:g} s for {', '.join(named)}."])
+    await society.run(keep, settings.wait_s)
     controllers = society.controllers
     errors = [forecaster.errors() for forecaster in society.forecasters]
     return done, {
@@ -96,22 +106,24 @@ async def simulate(
     }
 
 
-async def simulate_one(
+async def simulate_part(
     scenario: Scenario,
     settings: Settings,
     credentials: Credentials,
     address: str,
     tell: Callable[[str], None],
 ) -> None:
-    """An external agent's part of a run."""
+    """The part of a run that is an external agent's, or with `site:ID` a site's."""
+    guests = by_site(scenario.agents).get(address, [address])
     network = Network(
         credentials.server,
-        credentials.accounts([CLOCK, *scenario.agents], needed=[address]),
+        credentials.accounts([CLOCK, *scenario.agents], needed=guests),
         scenario.timeline,
         scenario.agents,
         lambda *_: None,
         external=scenario.external,
-        guest=address,
+        guests=guests,
     )
+    network.keeping = settings.trace
     Society(network, scenario, planner_for(scenario, settings))
     await visit(network, tell, stays=False)

@@ -49,9 +49,9 @@ class Society:
         for member in members:
             self._add_site(member)
             self._add_devices(member)
-        for agent in list(network.members):
-            if agent != network.guest if network.guest else agent in scenario.external:
-                del network.members[agent]
+        elsewhere = network.members.keys() - network.guests if network.guests else scenario.external
+        for agent in elsewhere:
+            del network.members[agent]
 
     def _add_site(self, member: Member) -> None:
         network, site, foresight = self._network, member.site, self._planner.foresight

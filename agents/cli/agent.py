@@ -15,12 +15,13 @@ from agents.cli.options import (
     StateOption,
     StrategyOption,
     TimeLimitOption,
+    TraceOption,
 )
 from sgam.errors import InputError
 
 
 def agent(
-    address: Annotated[str, typer.Argument(metavar="ID", help="Its address, as ev:van.")],
+    address: Annotated[str, typer.Argument(metavar="ID", help="As ev:van, or site:ash.")],
     file: SocietyArgument,
     accounts: OwnAccountsOption,
     strategy: StrategyOption = "optimal",
@@ -28,22 +29,23 @@ def agent(
     time_limit: TimeLimitOption = TIME_LIMIT_S,
     seed: SeedOption = 0,
     foresight: Annotated[bool, typer.Option("--foresight", help="If the run has it.")] = False,
+    trace: TraceOption = "all",
     state: StateOption = None,
     dry_run: DryRunOption = False,
 ) -> None:
-    """Start one agent that a scenario or a live site marks `external`."""
+    """Start an agent, or all of a site's, that a file marks `external`."""
     from agents.cli import terminal
     from agents.settings import Settings
-    from agents.simulation import simulate_one
+    from agents.simulation import simulate_part
     from agents.xmpp.credentials import Credentials
     from agents.xmpp.loop import run_to_end
     from sgam.scenario.live.loading import LiveSite, load_society
 
     society = load_society(file)
-    if address not in society.external:
+    if address not in society.spec.external:
         raise InputError(
             f"{file}: `external` does not list {address}. Add it there. "
-            f"It lists: {', '.join(society.external) or 'none'}."
+            f"It lists: {', '.join(society.spec.external) or 'none'}."
         )
     if isinstance(society, LiveSite):
         from agents.cli.live import serve_live
@@ -51,7 +53,12 @@ def agent(
         folder = state or Path(f"{society.path.stem}.{address.replace(':', '.')}.state")
         return serve_live(society, folder, accounts, dry_run=dry_run, only=address)
     settings = Settings(
-        strategy=strategy, solver=solver, time_limit_s=time_limit, seed=seed, foresight=foresight
+        strategy=strategy,
+        solver=solver,
+        time_limit_s=time_limit,
+        seed=seed,
+        foresight=foresight,
+        trace=trace,
     )
     credentials = Credentials.read(accounts)
-    return run_to_end(simulate_one(society, settings, credentials, address, terminal.say))
+    return run_to_end(simulate_part(society, settings, credentials, address, terminal.say))

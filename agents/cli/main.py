@@ -24,6 +24,7 @@ from agents.cli.server import server
 from agents.cli.tables import tables
 from agents.cli.trace import trace
 from agents.cli.validate import validate
+from agents.tuning import tune_process
 from sgam.errors import InputError, SgamError
 
 INTERRUPTED = 130
@@ -74,6 +75,7 @@ def _root(
 
 
 def main() -> None:
+    tune_process()
     # A shell starts background jobs with SIGINT ignored, which would swallow SIGTERM too.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))

@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -43,6 +43,9 @@ TimeLimitOption = Annotated[
 SeedOption = Annotated[int, typer.Option(min=0, metavar="N", help="For the random searches.")]
 SolverOption = Annotated[
     str, typer.Option(metavar="NAME", help="Any installed mixed-integer solver of cvxpy.")
+]
+TraceOption = Annotated[
+    Literal["all", "negotiations", "none"], typer.Option(help="Which messages the trace keeps.")
 ]
 SocietyArgument = Annotated[str, typer.Argument(metavar="FILE", help="A scenario, or a live site.")]
 AccountsOption = Annotated[

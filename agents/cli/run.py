@@ -15,6 +15,7 @@ from agents.cli.options import (
     SolverOption,
     StrategyOption,
     TimeLimitOption,
+    TraceOption,
 )
 
 ForesightOption = Annotated[
@@ -41,6 +42,7 @@ def run(
     time_limit: TimeLimitOption = TIME_LIMIT_S,
     seed: SeedOption = 0,
     transport: TransportOption = "xmpp",
+    trace: TraceOption = "all",
     accounts: AccountsOption = None,
     wait: Annotated[
         float,
@@ -61,6 +63,7 @@ def run(
         seed=seed,
         foresight=foresight,
         transport=transport,
+        trace=trace,
         server=server,
         accounts=accounts,
         wait_s=wait,
@@ -71,9 +74,10 @@ def run(
     finished = stored.summary
     terminal.show_result(finished, stored.path)
     quoted = shlex.quote(str(stored.path))
-    terminal.say(f"Check its {finished['messages']:,} messages: sgam trace check {quoted}")
+    if trace != "none":
+        kept = f"{finished['messages']:,} messages" if trace == "all" else trace
+        terminal.say(f"Check its {kept}: sgam trace check {quoted}")
     terminal.refuse_missed_hard_targets(finished, "The run has missed a hard target.")
-    if not (
-        loaded.faults or finished["wire_faults"].get("lost")
-    ):  # otherwise they are what is being studied
+    # Under faults, breaches are what is being studied.
+    if not (loaded.faults or finished["wire_faults"].get("lost")):
         terminal.refuse_broken_rules(finished)

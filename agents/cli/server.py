@@ -29,14 +29,16 @@ def config(
     from agents.xmpp.accounts import Server
     from agents.xmpp.prosody import ACCOUNTS, CONFIGURATION, write_configuration
     from sgam.communication.addresses import CLOCK
+    from sgam.communication.roster import by_site
     from sgam.scenario.live.loading import load_society
 
     try:
         ipaddress.ip_address(listen)
     except ValueError:
         raise InputError(f"--listen {listen}: is no IP address. Write one, as 0.0.0.0.") from None
-    agents = [CLOCK, *load_society(file).agents]
-    write_configuration(out, agents, Server.parse(host, "--host"), listen)
+    members = load_society(file).agents
+    agents = [CLOCK, *members]
+    write_configuration(out, agents, by_site(members), Server.parse(host, "--host"), listen)
     configuration, accounts = (
         shlex.quote(str(out.resolve() / n)) for n in (CONFIGURATION, ACCOUNTS)
     )

@@ -69,7 +69,8 @@ def _trace_in(folder: Path) -> Path:
     path = folder if folder.is_file() else folder / TRACE
     if not path.is_file():
         raise InputError(
-            f"{path}: no such file. Name a folder that `sgam run` wrote; a plan has no trace."
+            f"{path}: no such file. Name a folder that `sgam run` wrote; "
+            "a plan has no trace, nor has a run with `--trace none`."
         )
     return path
 
@@ -86,9 +87,12 @@ def check(folder: FolderArgument) -> None:
     summary_path = path.with_name(SUMMARY)
     summary = read_summary(summary_path) if summary_path.exists() else {}
     cut_short = summary.get("status") in ("running", "interrupted", "failed")
+    is_whole = summary.get("trace") != "negotiations"
     with open_text(path) as lines:
-        result = check_trace(lines, summary.get("agents"), cut_short=cut_short)
+        result = check_trace(lines, summary.get("agents"), cut_short=cut_short, is_whole=is_whole)
     _show_counts(result)
+    if not is_whole:
+        terminal.say("The run kept only negotiations, so required rows are not demanded.", "yellow")
     if cut_short:
         terminal.say(
             f"The run did not finish ({summary['status']}), so its last step may be open, "

@@ -85,7 +85,7 @@ class LiveSociety:
             site.agents,
             journal.record,
             external=site.external,
-            guest=only,
+            guests=[only] if only else [],
         )
         network.go_live(
             _PATIENCE_S, math.ceil(site.timeline.step.seconds / site.spec.guard_seconds)

@@ -15,7 +15,7 @@ from agents.xmpp.stanza import COPY_OF, Assembly, to_envelope
 from agents.xmpp.wire import WiredAgent, WireError
 from sgam.communication.addresses import CLOCK, OUTSIDER, of_site
 from sgam.communication.envelope import Envelope, ProtocolError
-from sgam.communication.tables import tables
+from sgam.communication.tables import Flow, tables
 from sgam.errors import SgamError
 from sgam.information.base import Payload, Span
 from sgam.information.negotiation import NotUnderstood
@@ -89,13 +89,12 @@ class Actor(WiredAgent):
         question = self.envelope(recipient, performative, body, conversation)
         waiting = self._answers[recipient, question.id] = self.loop.create_future()
         try:
-            await self._post(question)
+            flow = await self._post(question)
             await (waiting if patient else self._in_time(waiting))
         finally:
             del self._answers[recipient, question.id]
-        answer: Envelope | None = waiting.result() if waiting.done() else None
-        expected = tables().flow_of(question).answer
-        return answer if answer and answer.body.type == expected else None
+        answer: Envelope | None = waiting.result()
+        return answer if answer and answer.body.type == flow.answer else None
 
     async def demand(
         self, recipient: str, body: Payload, *, patient: bool = False
@@ -214,15 +213,14 @@ class Actor(WiredAgent):
         for handler in self._handlers:
             handler.cancel()
 
-    def _start(self, work: Coroutine[Any, Any, None]) -> None:
+    def _start(self, work: Coroutine[Any, Any, Any]) -> None:
         handler = self.loop.create_task(work)
         self._handlers.add(handler)
         handler.add_done_callback(self._handler_ended)
 
     def _handler_ended(self, handler: asyncio.Task[None]) -> None:
         self._handlers.discard(handler)
-        if not handler.cancelled() and (error := handler.exception()):
-            self.failed(error)
+        self.network.fail_with(handler)
 
     def envelope(
         self,
@@ -243,18 +241,31 @@ class Actor(WiredAgent):
             body=body,
         )
 
-    async def _post(self, message: Envelope) -> None:
+    async def _post(self, message: Envelope) -> Flow:
         try:
-            tables().flow_of(message)
+            flow = tables().flow_of(message)
         except ProtocolError as error:  # our own fault, and nothing to answer
             raise SgamError(f"{self.address} may not send this: {error}") from None
         await self.network.post(message)
+        return flow
 
     async def _in_time(self, awaited: "asyncio.Future[Any]") -> None:
-        """The time that the server is away does not count."""
-        while not awaited.done():
-            outages = self.network.tally["reconnections"]
-            was_away = self.network.recovery is not None
-            await asyncio.wait([awaited], timeout=self.network.patience_s)
-            if not was_away and outages == self.network.tally["reconnections"]:
-                return
+        """Waits for it, or else ends it with None. Time that the server is away does not count."""
+        network = self.network
+
+        def begin() -> asyncio.TimerHandle:
+            outages = None if network.recovery else network.tally["reconnections"]
+            return self.loop.call_later(network.patience_s, run_out, outages)
+
+        def run_out(outages: int | None) -> None:
+            nonlocal timer
+            if outages != network.tally["reconnections"]:
+                timer = begin()
+            elif not awaited.done():
+                awaited.set_result(None)
+
+        timer = begin()
+        try:
+            return await awaited
+        finally:
+            timer.cancel()

@@ -49,9 +49,8 @@ class Inbox:
         return complete
 
     def _end_if_complete(self) -> None:
-        if self._complete and not self._expected:
+        if self._complete and not (self._expected or self._complete.done()):
             self._complete.set_result(None)
-            self._complete = None
 
     def drain(self, senders: Sequence[str]) -> list[Envelope]:
         return [each for s in dict.fromkeys(senders) for each in self._reports.pop(s, []) if each]

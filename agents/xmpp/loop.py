@@ -2,7 +2,7 @@
 
 import asyncio
 import sys
-from collections.abc import Coroutine
+from collections.abc import Awaitable, Coroutine, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -30,6 +30,11 @@ def run_to_end(main: Coroutine[Any, Any, Result]) -> Result:
         except KeyboardInterrupt:
             loop.call_soon_threadsafe(cancel)
             raise
+
+
+async def together(works: Sequence[Awaitable[Result]]) -> list[Result]:
+    """`asyncio.gather`, without its tasks where there is only one or none to wait for."""
+    return await asyncio.gather(*works) if len(works) > 1 else [await each for each in works]
 
 
 def _a_loop_is_running() -> bool:

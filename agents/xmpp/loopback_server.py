@@ -28,11 +28,13 @@ from pyjabber.db.database import DB
 from pyjabber.db.model import Model
 from pyjabber.features.presence.PresenceFeature import Presence
 from pyjabber.features.SASL.SASL import SASL
+from pyjabber.network.ConnectionManager import ConnectionManager
 from pyjabber.network.protocols.XMLProtocol import XMLProtocol
 from pyjabber.plugins.xep_0363.xep_0363 import HTTPFieldUpload
 from pyjabber.stream.handlers.StanzaHandler import StanzaHandler
 from pyjabber.utils.Exceptions import BadRequestException
 
+from agents.tuning import tune_process
 from agents.xmpp.certificates import self_signed
 from agents.xmpp.embedded import DOMAIN, HOST
 from agents.xmpp.loop import run_to_end
@@ -52,12 +54,39 @@ class _Connection(XMLProtocol):
         self._timeout_monitor = _NoIdleLimit()
 
 
+class _Outlet:
+    """Joins what goes to one client in one turn of the loop."""
+
+    def __init__(self, transport: asyncio.Transport) -> None:
+        self.transport = transport
+        self._unsent: list[bytes] = []
+
+    def write(self, data: bytes) -> None:
+        if not self._unsent:
+            asyncio.get_running_loop().call_soon(self._flush)
+        self._unsent.append(data)
+
+    def _flush(self) -> None:
+        unsent, self._unsent = self._unsent, []
+        if not self.transport.is_closing():
+            self.transport.write(b"".join(unsent))
+
+
 class _Relay:
     """Counts the messages that pyjabber routes, and stamps each with its real sender."""
 
     def __init__(self) -> None:
         self.count = 0
-        route = StanzaHandler.handle_msg
+        route, search = StanzaHandler.handle_msg, ConnectionManager().get_transport_online
+        found: dict[str, list[Any]] = {}
+
+        def get_transport_online(jid: Any) -> list[Any]:
+            """pyjabber would go through all connections for each message."""
+            known = found.get(str(jid))
+            if not known or any(each.transport.transport.is_closing() for each in known):
+                clients = (each._replace(transport=_Outlet(each.transport)) for each in search(jid))
+                known = found[str(jid)] = list(clients)
+            return known
 
         async def handle_msg(handler: Any, stanza: Element) -> None:
             stanza.set("from", str(handler._jid))
@@ -65,6 +94,7 @@ class _Relay:
             await route(handler, stanza)
 
         StanzaHandler.handle_msg = handle_msg
+        ConnectionManager().get_transport_online = get_transport_online
 
 
 async def _refuse_registration(_sasl: Any, _stanza: Element) -> None:
@@ -138,4 +168,5 @@ async def _serve(folder: Path) -> None:
 
 if __name__ == "__main__":
     logger.remove()
+    tune_process()
     run_to_end(_serve(Path(sys.argv[1])))

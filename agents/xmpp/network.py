@@ -13,6 +13,7 @@ from agents.xmpp.wire import WireError
 from sgam.communication.addresses import CLOCK
 from sgam.communication.disturbance import Disturbance, Fate
 from sgam.communication.envelope import Envelope
+from sgam.communication.trace import Keeping, is_kept
 from sgam.component.timeline import Timeline
 
 if TYPE_CHECKING:
@@ -26,6 +27,11 @@ _MOST_OUTAGES_A_SLOT = 5
 NOWHERE = Server("localhost", 0, "localhost")  # a SPADE agent needs an address, even unused
 
 
+def _unused_number() -> int:
+    """A process that may be started again must not repeat its messages' ids."""
+    return time.time_ns() // 1000
+
+
 class Network:
     def __init__(
         self,
@@ -37,17 +43,17 @@ class Network:
         disturbance: Disturbance | None = None,
         *,
         external: Collection[str] = (),
-        guest: str | None = None,
+        guests: Collection[str] = (),
     ) -> None:
         """With no server, messages are handed over inside the process.
 
-        The process of the clock holds all but the `external` agents. Any other holds one `guest`.
+        The process of the clock holds all but the `external` agents. Any other holds `guests`.
         """
-        self.guest, self._external = guest, external
-        self.outside = Outside([CLOCK] if guest else external)
+        self.guests, self._external = frozenset(guests), frozenset(external)
+        self.outside = Outside([CLOCK] if guests else external)
+        self.keeping: Keeping = "all"  # of what passes between guests, for the clock's trace
         self.patience_s, self.rounds_a_slot = PATIENCE_S, 1
-        # A guest that returns must not repeat its ids.
-        self.first_number = time.time_ns() // 1000 if guest else 1
+        self.first_number = _unused_number() if guests else 1
         self.server, self.accounts, self.timeline, self.sites = server, accounts, timeline, sites
         self.record, self._disturbance = record, disturbance or Disturbance(())
         domain = (server or NOWHERE).domain
@@ -65,9 +71,9 @@ class Network:
         self._outages_this_slot = 0
 
     def go_live(self, patience_s: float, rounds_a_slot: int) -> None:
-        """Before any agent is made. A process on the wall clock may be started again."""
+        """Before any agent is made."""
         self.patience_s, self.rounds_a_slot = patience_s, rounds_a_slot
-        self.first_number = time.time_ns() // 1000
+        self.first_number = _unused_number()
 
     def fail(self, error: BaseException) -> None:
         if not self.failure.done():
@@ -110,17 +116,19 @@ class Network:
             await self._transmit(message)
 
     async def _transmit(self, message: Envelope) -> None:
-        parts = to_messages(message, self.jids[message.recipient])
-        if self.guest and message.recipient in self._external:  # the trace would not see it
-            parts = [*to_messages(message, self.jids[CLOCK], as_copy=True), *parts]
+        sender = self.members[message.sender]
+        parts = to_messages(message, sender.jid, self.jids[message.recipient])
+        is_unseen = self.guests and message.recipient in self._external
+        if is_unseen and is_kept(message, self.keeping):
+            parts = [*to_messages(message, sender.jid, self.jids[CLOCK], as_copy=True), *parts]
         for part in parts:
-            await self.members[message.sender].transmit(part)
+            await sender.transmit(part)
 
     def arrived(self, message: Envelope, *, is_copy: bool) -> bool:
         """Whether its recipient is to take it."""
         if (sent := self._in_flight.get(message.id)) and sent.sender == message.sender:
             del self._in_flight[message.id]
-        if self.guest and (message.sender == CLOCK or message.time > self.now):
+        if self.guests and (message.sender == CLOCK or message.time > self.now):
             slot = self.timeline.slot_at(message.time)  # a guest has no clock of its own
             if 0 <= slot < self.timeline.slots:
                 self.slot, self.now = slot, self.timeline.time(slot)
@@ -137,15 +145,17 @@ class Network:
         return self.outside.is_away(agent)
 
     @property
-    def _greeter(self) -> "Actor | None":
+    def _greeters(self) -> list["Actor"]:
         """Presence goes between the clock and each guest."""
-        return self.members.get(self.guest or CLOCK)
+        return [self.members[each] for each in self.guests or [CLOCK] if each in self.members]
 
     def sees(self, seer: "Actor", jid: str, *, is_present: bool) -> None:
         agent = self.agents.get(jid, "")
-        if seer is self._greeter and self.outside.note(agent, is_present=is_present):
+        is_greeter = bool(self.guests) or seer.address == CLOCK
+        if is_greeter and self.outside.note(agent, is_present=is_present):
             if is_present:
-                seer.show_to(jid)
+                for greeter in (each for each in self._greeters if each.is_connected):
+                    greeter.show_to(jid)
             else:
                 self._give_up_on(agent)
 
@@ -179,18 +189,18 @@ class Network:
             for outcome in await asyncio.gather(*starts, return_exceptions=True):
                 if isinstance(outcome, BaseException):
                     raise outcome
-        if self._greeter in offline and self._greeter:
+        for greeter in set(self._greeters).intersection(offline):
             for agent in self.outside.agents:
-                self._greeter.show_to(self.jids[agent])
+                greeter.show_to(self.jids[agent])
 
     def connection_lost(self, error: WireError) -> None:
         if self.recovery is None:
             self.tally["reconnections"] += 1
             self._outages_this_slot += 1
-            if self._outages_this_slot > _MOST_OUTAGES_A_SLOT and not self.guest:
+            if self._outages_this_slot > _MOST_OUTAGES_A_SLOT and not self.guests:
                 self.fail(error)
             self.recovery = asyncio.create_task(self._recover())
-        if self._greeter and not self._greeter.is_connected:
+        if not all(greeter.is_connected for greeter in self._greeters):
             for agent in self.outside.agents:
                 self.outside.note(agent, is_present=False)
                 self._give_up_on(agent)

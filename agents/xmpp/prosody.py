@@ -12,6 +12,7 @@ from string import Template
 from agents.xmpp.accounts import Server, account_name
 from agents.xmpp.certificates import self_signed
 from agents.xmpp.credentials import Credentials, write_private
+from sgam.communication.addresses import SITE
 from sgam.errors import InputError
 from sgam.shipped import CONFIG
 
@@ -19,7 +20,9 @@ CONFIGURATION, ACCOUNTS = "prosody.cfg.lua", "accounts.json"
 _ITERATIONS = 10_000
 
 
-def write_configuration(folder: Path, agents: list[str], server: Server, listen: str) -> None:
+def write_configuration(
+    folder: Path, agents: list[str], sites: dict[str, list[str]], server: Server, listen: str
+) -> None:
     """A second call keeps the certificate and the passwords, and closes the accounts not named."""
     folder = folder.resolve()
     known = Credentials.read(folder / ACCOUNTS) if (folder / ACCOUNTS).exists() else None
@@ -47,6 +50,11 @@ def write_configuration(folder: Path, agents: list[str], server: Server, listen:
         else:
             own.unlink(missing_ok=True)
             record.unlink(missing_ok=True)
+    for stale in (folder / "agents").glob(f"{SITE}.*.json"):
+        stale.unlink()
+    for site, members in sites.items():
+        theirs = everyone.model_copy(update={"passwords": {a: passwords[a] for a in members}})
+        theirs.write(folder / "agents" / f"{account_name(site)}.json")
     texts = {"folder": str(folder), "listen": listen, "domain": server.domain}
     settings = {key: json.dumps(text, ensure_ascii=False) for key, text in texts.items()}
     template = Template((CONFIG / CONFIGURATION).read_text(encoding="utf-8"))

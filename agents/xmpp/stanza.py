@@ -1,8 +1,12 @@
 """An envelope as a SPADE message: the body is JSON, and the header is FIPA metadata."""
 
 import re
+from contextlib import suppress
+from functools import lru_cache
+from xml.etree.ElementTree import Element
 from xml.sax.saxutils import escape, quoteattr
 
+from slixmpp import JID, InvalidJID
 from spade.message import SPADE_X_METADATA, Message
 
 from sgam.communication.envelope import Envelope, ProtocolError, parse_envelope
@@ -13,6 +17,8 @@ _MOST_IN_A_STANZA = 256 * 1024  # Prosody drops a sender that passes this
 _MOST_BYTES = 240_000  # of a body, escaped
 _PART = 35_000  # characters: these fit even if each is escaped
 _MOST_BODY = 8_000_000
+_FORM = "{jabber:x:data}"
+_THREAD = "_thread_node"
 _METADATA_NAMES = {
     "performative": "performative",
     "type": "type",
@@ -23,7 +29,9 @@ _METADATA_NAMES = {
 }
 
 
-def to_messages(envelope: Envelope, jid: str, *, as_copy: bool = False) -> list[Message]:
+def to_messages(
+    envelope: Envelope, sender: JID, jid: str, *, as_copy: bool = False
+) -> list[Message]:
     """One, or the parts of a body that would not fit into a stanza. A copy is for the trace."""
     header, body = envelope.header(), envelope.body_json()
     metadata = {name: str(header[key]) for key, name in _METADATA_NAMES.items() if key in header}
@@ -35,7 +43,7 @@ def to_messages(envelope: Envelope, jid: str, *, as_copy: bool = False) -> list[
         parts = [
             (t, metadata | {"part": f"{n}/{len(texts)}"}) for n, t in enumerate(texts, start=1)
         ]
-    return [Message(to=jid, body=t, thread=envelope.conversation, metadata=m) for t, m in parts]
+    return [Message(jid, sender, text, envelope.conversation, fields) for text, fields in parts]
 
 
 class Assembly:
@@ -62,14 +70,37 @@ class Assembly:
 def to_xml(message: Message) -> str:
     """The stanza that SPADE would send. SPADE's own builder took a sixth of a whole run."""
     fields = "".join(
-        f"<field var={quoteattr(name)}><value>{escape(value)}</value></field>"
-        for name, value in (*message._metadata.items(), ("_thread_node", message.thread))
+        _field(name, value)
+        for name, value in (*message._metadata.items(), (_THREAD, message.thread))
     )
     return (
         f'<message type="chat" to={quoteattr(str(message.to))}><body>{escape(message.body)}</body>'
         f'<x xmlns="jabber:x:data" type="form"><title>{SPADE_X_METADATA}</title>{fields}</x>'
         "</message>"
     )
+
+
+@lru_cache(maxsize=256)  # most are the same in all messages of a slot
+def _field(name: str, value: str) -> str:
+    return f'<field var="{name}"><value>{escape(value)}</value></field>'
+
+
+def from_xml(stanza: Element) -> Message | None:
+    """What SPADE would make of it. None for a bounce, and for what has no body."""
+    body = stanza.findtext("{jabber:client}body")
+    if body is None or stanza.get("type") == "error":
+        return None
+    metadata = {
+        field.get("var", ""): value
+        for form in stanza.findall(f"{_FORM}x")
+        if form.findtext(f"{_FORM}title") == SPADE_X_METADATA
+        for field in form
+        if (value := field.findtext(f"{_FORM}value"))
+    }
+    with suppress(InvalidJID):
+        sender, thread = JID(stanza.get("from")), metadata.pop(_THREAD, None)
+        return Message(sender=sender, body=body, thread=thread, metadata=metadata)
+    return None
 
 
 def to_envelope(message: Message, body: str, sender: str, recipient: str) -> Envelope:

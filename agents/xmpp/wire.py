@@ -1,4 +1,4 @@
-"""A SPADE agent whose every message crosses the server. It and `stanza` use SPADE's internals."""
+"""A SPADE agent whose every message crosses the server. It uses SPADE's internals."""
 
 import asyncio
 import logging
@@ -9,9 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pyjabber.plugins.xep_0363 import upload_server
-from slixmpp import ClientXMPP
 from slixmpp.exceptions import XMPPError
-from slixmpp.xmlstream.xmlstream import NotConnectedError
 from spade.agent import Agent
 from spade.behaviour import CyclicBehaviour
 from spade.message import Message
@@ -19,6 +17,7 @@ from spade.presence import PresenceManager
 from spade.trace import TraceStore
 
 from agents.xmpp.accounts import PASSWORD_VARIABLE, Server
+from agents.xmpp.connection import Connection
 from agents.xmpp.stanza import to_xml
 from sgam.errors import InputError, SgamError
 
@@ -42,20 +41,22 @@ class WireOnly:
     """Stands in for SPADE's container, which would hand messages over inside the process."""
 
     async def send(self, message: Message, behaviour: CyclicBehaviour) -> None:
-        with suppress(NotConnectedError):  # it is sent again once the agent is back
-            behaviour.agent.client.send_raw(to_xml(message))
+        behaviour.agent.client.send_soon(to_xml(message))
 
 
 class _Mailbox(CyclicBehaviour):
     async def run(self) -> None:
         # `receive()` spins without a timeout, and with one it polls.
-        if (message := await self.queue.get()) is not None:
+        while (message := await self.queue.get()) is not None and not self.is_killed():
             try:
                 self.agent.received(message)
             except Exception as error:  # SPADE would log it, and leave the agent deaf
                 self.agent.failed(error)
 
     async def enqueue(self, message: Message) -> None:
+        self.put(message)
+
+    def put(self, message: Message) -> None:
         if self.queue.qsize() < MOST_WAITING:
             self.queue.put_nowait(message)
 
@@ -146,14 +147,14 @@ class WiredAgent(Agent):
                 await self.client.get_roster()
         except (TimeoutError, XMPPError):
             raise self._unusable("does not complete a login. Is it an XMPP server?") from None
-        self.client.add_event_handler("message", self._message_received)
+        self.client.on_message = self._mailbox.put
         self.client.add_event_handler("presence", self._presence)
         self.client.add_event_handler("disconnected", partial(self._disconnected, self.client))
         self.is_connected = True
 
-    def _new_client(self, *, register: bool) -> ClientXMPP:
+    def _new_client(self, *, register: bool) -> Connection:
         local = self._server.is_loopback and not self._server.certificate
-        client = ClientXMPP(
+        client = Connection(
             self.jid,
             self.password,
             ssl_context=_tls_context(self._server.certificate, verify=not local),
@@ -212,7 +213,7 @@ class WiredAgent(Agent):
         await self.client.disconnect(wait=_LOGOUT_TIMEOUT_S)
         self._alive.clear()
 
-    def _disconnected(self, client: ClientXMPP, _reason: Any) -> None:
+    def _disconnected(self, client: Connection, _reason: Any) -> None:
         if client is self.client and self.is_connected and not self._leaving:
             self.is_connected = False
             self.connection_lost(self._unusable(f"keeps dropping the connection of {self.jid}."))

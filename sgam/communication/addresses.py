@@ -7,6 +7,7 @@ DSO = "dso"
 FORECAST = "forecast"
 HOUSEHOLD = "household"
 CLOCK = "clock"  # drives a simulation; no SGAM actor
+SITE = "site"  # `site:ID` stands for all of a site's agents
 OUTSIDER = "outsider"  # stands in the trace for any account that is no member
 
 

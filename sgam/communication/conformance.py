@@ -44,14 +44,18 @@ class _Basis(NamedTuple):
 
 
 def check_trace(
-    lines: Iterable[str], agents: Iterable[str] | None = None, *, cut_short: bool = False
+    lines: Iterable[str],
+    agents: Iterable[str] | None = None,
+    *,
+    cut_short: bool = False,
+    is_whole: bool = True,
 ) -> Conformance:
     """`agents` are those launched, if known. In a run `cut_short` the last step may be open."""
     checker = _Checker(None if agents is None else set(agents))
     for number, line in enumerate(lines, start=1):
         if line.strip() and (line.endswith("\n") or not cut_short):
             checker.read(number, line)
-    checker.finish(cut_short)
+    checker.finish(cut_short, is_whole)
     return checker.result
 
 
@@ -79,13 +83,13 @@ class _Checker:
         except ProtocolError as error:
             self._fault(number, str(error))
 
-    def finish(self, cut_short: bool) -> None:
+    def finish(self, cut_short: bool, is_whole: bool) -> None:
         for line, message, _ in self.open.values():
             if not (cut_short and message.time == self.latest):
                 what = f"{message.performative} {message.body.type}"
                 self._fault(line, f"{message.recipient} never answers {message.sender}'s {what}")
         # A required flow may not have been due yet, or what it follows from was lost.
-        if not (cut_short or self.is_disturbed):
+        if is_whole and not (cut_short or self.is_disturbed):
             self._check_required()
 
     def _check_required(self) -> None:

@@ -19,7 +19,7 @@ class ProtocolError(SgamError):
     """A message that the tables do not allow."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True, slots=True)  # not frozen, which is slow to make
 class Envelope:
     time: datetime  # simulated: the start of the slot in which it was sent
     id: str
@@ -49,7 +49,7 @@ class Envelope:
         return header | ({"in_reply_to": self.in_reply_to} if self.in_reply_to else {})
 
     def body_json(self) -> str:
-        return self.body.model_dump_json(exclude_none=True)
+        return self.body.__pydantic_serializer__.to_json(self.body, exclude_none=True).decode()
 
 
 def parse_envelope(header: dict[str, Any], body_json: str) -> Envelope:

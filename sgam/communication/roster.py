@@ -1,10 +1,22 @@
 """Which agents a site has."""
 
+from collections import defaultdict
+from collections.abc import Mapping
+
 from sgam.communication import addresses
 from sgam.communication.addresses import address, of_site
 from sgam.component.site import Site
 
 SHARED = (addresses.MARKET, addresses.DSO)
+
+
+def by_site(agents: Mapping[str, str | None]) -> dict[str, list[str]]:
+    """`agents` has each address with its site's id. The answer is by `site:ID`."""
+    groups = defaultdict(list)
+    for agent, site_id in agents.items():
+        if site_id:
+            groups[address(addresses.SITE, site_id)].append(agent)
+    return dict(groups)
 
 
 def roster(site: Site, site_id: str = "") -> list[str]:

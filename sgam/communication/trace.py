@@ -1,17 +1,36 @@
 """trace.jsonl: one message a line."""
 
 import json
-from typing import get_args
+from typing import Literal, get_args
 
+from pydantic_core import to_json
+
+from sgam.communication.addresses import CLOCK
 from sgam.communication.disturbance import Fate
 from sgam.communication.envelope import Envelope, ProtocolError, parse_envelope
 
+Keeping = Literal["all", "negotiations", "none"]
+ROUTINE = ("step-", "control-")  # the conversations that every slot has
+# What a negotiation starts from, and what stands in for one that failed.
+_BESIDE_NEGOTIATIONS = frozenset(
+    ("charging_wish", "ev_offer", "battery_offer", "offer_query", "fallback", "not_understood")
+)
+
+
+def is_kept(message: Envelope, keeping: Keeping) -> bool:
+    if keeping != "negotiations":
+        return keeping == "all"
+    return CLOCK not in (message.sender, message.recipient) and (
+        not message.conversation.startswith(ROUTINE) or message.body.type in _BESIDE_NEGOTIATIONS
+    )
+
 
 def to_line(message: Envelope, fate: Fate | None = None) -> str:
-    # ASCII only, so that no reader takes a character in an id for a line break.
-    record = message.header() | ({"fate": fate} if fate else {})
-    record["body"] = message.body.model_dump(mode="json", exclude_none=True)
-    return json.dumps(record, separators=(",", ":")) + "\n"
+    header = message.header() | ({"fate": fate} if fate else {})
+    line = f'{to_json(header)[:-1].decode()},"body":{message.body_json()}}}'
+    if not line.isascii():  # so that no reader takes a character in an id for a line break
+        line = json.dumps(json.loads(line), separators=(",", ":"))
+    return line + "\n"
 
 
 def from_line(line: str) -> tuple[Envelope, Fate | None]:

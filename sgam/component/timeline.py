@@ -5,6 +5,10 @@ from datetime import UTC, datetime, timedelta, timezone
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
+from sgam.component.quantities import Floats
+
 
 class Stay(NamedTuple):
     """A car's stay in slots: it may have power from `first` up to, but not in, `end`."""
@@ -32,6 +36,20 @@ class Timeline:
         """A slot's start, with the offset that the zone has then."""
         local = (self.start + slot * self.step).astimezone(self.zone)
         return local.replace(tzinfo=timezone(local.utcoffset() or timedelta()), fold=0)
+
+    def wall_clock_s(self, first: int, slots: int) -> Floats:
+        """The slots' starts on the zone's clock, counted from its 1970-01-01 00:00."""
+
+        def offset_s(slot: int) -> float:
+            return (self.time(slot).utcoffset() or timedelta()).total_seconds()
+
+        numbers, day = np.arange(first, first + slots), self.slots_in(24)
+        offsets_s = np.empty(slots)
+        for begin in range(0, slots, day):  # a zone changes its offset at most once a day
+            part = numbers[begin : begin + day].tolist()
+            is_steady = (steady_s := offset_s(part[0])) == offset_s(part[-1])
+            offsets_s[begin : begin + day] = steady_s if is_steady else list(map(offset_s, part))
+        return (self.start.timestamp() + numbers * self.step.total_seconds() + offsets_s).round(3)
 
     def slot_at(self, time: datetime) -> int:
         return (time - self.start) // self.step

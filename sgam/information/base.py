@@ -1,9 +1,9 @@
 """What all messages share, and the parts that several of them hold."""
 
 from collections.abc import Iterable
+from math import hypot
 from typing import Annotated, ClassVar, Self
 
-import numpy as np
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
 from sgam.component.electrics import NOMINAL_V
@@ -16,7 +16,7 @@ PerPhase = tuple[float, float, float]
 
 
 def per_phase(values: Iterable[float]) -> PerPhase:
-    first, second, third = (float(value) for value in values)
+    first, second, third = map(float, values)
     return first, second, third
 
 
@@ -44,13 +44,17 @@ class Measurement(Part):
         cls, voltage_v: PerPhase | None, active_kw: Floats, reactive_kvar: Floats | None = None
     ) -> Self:
         voltage_v = voltage_v or (NOMINAL_V, NOMINAL_V, NOMINAL_V)
-        reactive_kvar = np.zeros(3) if reactive_kvar is None else reactive_kvar
-        current_a = 1000 * np.hypot(active_kw, reactive_kvar) / np.maximum(voltage_v, 1)
+        # On plain floats: each device makes one in each slot.
+        kw, kvar = (
+            active_kw.tolist(),
+            [0.0] * 3 if reactive_kvar is None else reactive_kvar.tolist(),
+        )
+        phases = zip(kw, kvar, voltage_v, strict=True)
         return cls(
             voltage_v=voltage_v,
-            current_a=per_phase(current_a.round(3)),
-            active_kw=per_phase(active_kw.round(9) + 0.0),
-            reactive_kvar=per_phase(reactive_kvar.round(4)),
+            current_a=per_phase([round(1000 * hypot(p, q) / max(u, 1), 3) for p, q, u in phases]),
+            active_kw=per_phase([round(each, 9) + 0.0 for each in kw]),
+            reactive_kvar=per_phase([round(each, 4) + 0.0 for each in kvar]),
         )
 
 

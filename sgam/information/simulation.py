@@ -48,6 +48,9 @@ class Done(Payload):
 
     type = "done"
     voltage_v: PerPhase | None = Field(default=None, description="from the meter")
+    commanded: list[str] | None = Field(
+        default=None, description="from the controller: who was sent a set-point"
+    )
     cut_ordered: bool | None = Field(default=None, description="from the DSO")
     active_kw: PerPhase | None = Field(default=None, description="from the household")
     reactive_kvar: PerPhase | None = Field(default=None, description="from the household")

@@ -14,7 +14,7 @@ from typing import IO, Any, NamedTuple, Self
 
 from sgam.communication.disturbance import Fate
 from sgam.communication.envelope import Envelope
-from sgam.communication.trace import to_line
+from sgam.communication.trace import is_kept, to_line
 from sgam.component.quantities import Wiring
 from sgam.errors import InputError
 from sgam.scenario.loading import Scenario
@@ -102,6 +102,10 @@ class RunFolder:
     def path(self) -> Path:
         return self._out or new_default_folder(self._scenario.name)
 
+    @property
+    def has_begun(self) -> bool:
+        return bool(self._files)
+
     def __enter__(self) -> Self:
         return self
 
@@ -120,7 +124,8 @@ class RunFolder:
             self._write_summary()
 
     def write_message(self, message: Envelope, fate: Fate | None = None) -> None:
-        self._file(TRACE).write(to_line(message, fate))
+        if is_kept(message, self._summary["trace"]):
+            self._file(TRACE).write(to_line(message, fate))
         self.messages += 1
 
     def write_step(self, time: datetime, rows: Iterable[Row]) -> None:

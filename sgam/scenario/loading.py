@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from sgam.business.tariff import Tariff
-from sgam.communication.roster import SHARED, roster
+from sgam.communication.roster import SHARED, by_site, roster
 from sgam.component.faults import Fault, FaultKind
 from sgam.component.feeder.flow import Feeder
 from sgam.component.site import Site
@@ -48,7 +48,9 @@ class Scenario:
 
     @property
     def external(self) -> list[str]:
-        return self.spec.external
+        sites = by_site(self.agents)
+        named = (agent for each in self.spec.external for agent in sites.get(each, [each]))
+        return list(dict.fromkeys(named))
 
     def solver_fault_at(self, time: datetime) -> FaultKind | None:
         now = (each.kind for each in self.faults if self.timeline.slot_at(time) in each.slots)
@@ -90,9 +92,10 @@ def scenario_of(document: Document) -> Scenario:
     faults = faults_of(context, list(agents), [car for each in members for car in each.site.cars])
     cars = (car for each in members for car in each.site.cars)
     travellers = {f"ev:{i}" for car in cars if car.trip for i in (car.id, car.trip.after)}
+    movable = (agents.keys() - travellers) | by_site(agents).keys()
     for number, agent in enumerate(spec.external):
-        if agent not in agents.keys() - travellers:
-            mend = suggestion(agent, agents.keys() - travellers) or "A car with trips cannot be."
+        if agent not in movable:
+            mend = suggestion(agent, movable) or "A car with trips can be only with its site."
             context.refuse(("external", number), f"no agent `{agent}` can be external. {mend}")
     feeder, feeder_json = feeder_of(context, members)
     context.stop_at_problems()

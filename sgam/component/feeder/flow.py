@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from power_grid_model import LoadGenType, PowerGridModel, initialize_array
+from power_grid_model.errors import PowerGridError
 
 from sgam.component import electrics
 from sgam.component.feeder.network import Components, components
@@ -95,7 +96,23 @@ class Feeder:
         ]
         return State(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _state(self, flows: Flows) -> State:
+    def voltage_v(self, flows: Flows) -> Floats:
+        """At each meter in one slot. A batch of one would take four times as long."""
+        self._model.update(update_data={"asym_load": self._loads(flows)[1][0]})
+        try:
+            result = self._model.calculate_power_flow(
+                symmetric=False, output_component_types=["node"]
+            )
+        except PowerGridError:
+            return self.state(flows).voltage_v[0]
+        return result["node"]["u"][self._site_rows]
+
+    @cached_property
+    def _site_rows(self) -> list[int]:
+        return [int((self.network["node"]["id"] == each).argmax()) for each in self.site_nodes]
+
+    def _loads(self, flows: Flows) -> tuple[np.ndarray, np.ndarray]:
+        """The sites' complex power, and all loads as the model takes them."""
         household_kvar = electrics.reactive_kvar(flows.household_kw, self.power_factors[:, None])
         sites_kva = (
             flows.household_kw + flows.devices_kw + 1j * (household_kvar + flows.devices_kvar)
@@ -106,6 +123,10 @@ class Feeder:
         update = initialize_array("update", "asym_load", loads_kva.shape[:2])
         update["id"] = self._first_load_id + np.arange(loads_kva.shape[1])
         update["p_specified"], update["q_specified"] = 1000 * loads_kva.real, 1000 * loads_kva.imag
+        return sites_kva, update
+
+    def _state(self, flows: Flows) -> State:
+        sites_kva, update = self._loads(flows)
         branches = [kind for kind in _BRANCHES if len(self.network.get(kind, ()))]
         result = self._model.calculate_power_flow(
             symmetric=False,
@@ -121,7 +142,7 @@ class Feeder:
         nodes = self.network["node"]
         # Nodes that are switched off have no voltage, and break no limit.
         watched = (nodes["u_rated"] < _LOW_VOLTAGE_V) & size_v.any(axis=(0, 2))
-        at_sites_v = size_v[:, [int((nodes["id"] == each).argmax()) for each in self.site_nodes]]
+        at_sites_v = size_v[:, self._site_rows]
         return State(
             voltage_v=at_sites_v,
             current_a=1000 * np.abs(sites_kva) / at_sites_v.clip(1),

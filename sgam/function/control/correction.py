@@ -34,17 +34,11 @@ _RUNNING_BLOCK = 50.0
 _BATTERY_FLOOR = 1e4
 
 
-def set_points(knowledge: Knowledge, course: Course, orders: Orders, options: Options) -> Schedule:
-    """A schedule of one slot. A device that it leaves out is to be idle."""
-    correction = _Correction(knowledge, course, orders)
-    schedule = correction.schedule(options)
-    if orders.is_cautious:
-        schedule = cautious(correction.site, schedule, orders.rogues_kw, knowledge.one_phase)
-    return with_reactive_power(correction.site, schedule, course.asked_kvar[:, [correction.step]])
+class Correction:
+    """Its schedules have one slot. A device that they leave out is to be idle."""
 
-
-class _Correction:
     def __init__(self, knowledge: Knowledge, course: Course, orders: Orders) -> None:
+        self._one_phase = knowledge.one_phase
         self.course, self.hours, self.orders = course, course.hours, orders
         self.step = step = knowledge.slot - course.first_slot
         planned, tariff = course.problem.site, course.problem.tariff
@@ -89,13 +83,22 @@ class _Correction:
         is_free = car.mode != "block" and self.step + 1 <= min(car.stay.due, car.stay.end)
         return bool(self.planned_kw[car.id] or (self.orders.rogue_kw and is_free))
 
-    def schedule(self, options: Options) -> Schedule:
+    def without_solver(self) -> Schedule | None:
+        """None where that would break a rule or raise the paid peak."""
         wanted = self._wanted()
         net_kw = self.site.connection.net_kw(wanted.devices_kw())[0]
         is_valid = not (self.orders.rogue_kw or broken_rules(self.site, wanted))
         if is_valid and net_kw <= self.paid_peak_kw + TOLERANCE_KW:
-            return wanted
-        return self._nearest_valid(wanted, options)
+            return self._finished(wanted)
+        return None
+
+    def solved(self, options: Options) -> Schedule:
+        return self._finished(self._nearest_valid(self._wanted(), options))
+
+    def _finished(self, schedule: Schedule) -> Schedule:
+        if self.orders.is_cautious:
+            schedule = cautious(self.site, schedule, self.orders.rogues_kw, self._one_phase)
+        return with_reactive_power(self.site, schedule, self.course.asked_kvar[:, [self.step]])
 
     def _battery_now(self, planned: Battery, now: Battery) -> Battery:
         floor_kwh = planned.reserve.stored_kwh[self.step] if planned.reserve else now.lowest_kwh

@@ -47,6 +47,7 @@ class Knowledge:
         self.batteries: dict[str, Battery] = {}
         self.cars: dict[str, Car] = {}  # their stays count from the timeline's start
         self.one_phase: dict[str, OnePhase | None] = {}
+        self.have_agreed: set[str] = set()  # to some set-point
         # Of this slot alone:
         self.statuses: dict[str, Status] = {}
         self.has_meter = False
@@ -125,6 +126,7 @@ class Knowledge:
         ):
             known.pop(car_id, None)
         self._silent.discard(car_id)
+        self.have_agreed.discard(car_id)
 
     def without_names(self, text: str) -> str:
         """What a site tells the DSO names none of its devices."""

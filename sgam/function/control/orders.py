@@ -15,6 +15,7 @@ _DISOBEDIENT_KW = 0.05
 class Orders:
     def __init__(self, before: "Orders | None" = None) -> None:
         self.confirmed = Schedule(1, {}, {})  # what the devices agreed to
+        self.sent_to: set[str] = set()  # addresses
         self.left_out: set[str] = set()  # they refused, or did not answer
         self.unanswered: set[str] = set()  # so it is not known what these do
         self.rogue_kw: dict[str, Floats] = {}  # by phase, what each car that disobeys draws

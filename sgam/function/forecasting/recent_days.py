@@ -1,6 +1,5 @@
 """The mean of the same time on recent days, drawn towards the latest readings."""
 
-from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -26,10 +25,9 @@ class Days(NamedTuple):
 
     @classmethod
     def of(cls, timeline: Timeline, first: int, slots: int) -> "Days":
-        times = [timeline.time(slot) for slot in range(first, first + slots)]
-        hour = np.array([each.hour + each.minute / 60 for each in times])
-        time_of_day = (hour / (timeline.step / timedelta(hours=1)) + 1e-9).astype(np.int64)
-        return cls(hour, time_of_day, np.array([each.weekday() >= 5 for each in times]))
+        day, minute = np.divmod(timeline.wall_clock_s(first, slots) // 60, 24 * 60)
+        time_of_day = (minute / 60 / timeline.step_hours + 1e-9).astype(np.int64)
+        return cls(minute / 60, time_of_day, (day + 3) % 7 >= 5)  # day 0 was a Thursday
 
     def part(self, slots: slice) -> "Days":
         return Days(self.hour[slots], self.time_of_day[slots], self.is_weekend[slots])

@@ -2,7 +2,6 @@
 
 import base64
 import gzip
-import re
 from array import array
 from collections import Counter
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 from sgam.communication.addresses import role_of
 from sgam.communication.browsing import BREACH, Record, records_in
+from sgam.communication.trace import ROUTINE
 from sgam.scenario.text import open_text
 
 MOST_MESSAGES = 250_000
@@ -17,7 +17,6 @@ MOST_BYTES = 250_000_000  # before packing, which leaves about a tenth
 _ROUTINE_SHARE = 0.8  # of the room, where not all fit. The rest is held for negotiations
 _LINES_A_CHUNK = 500
 _FIELDS = Record._fields[:-1]
-_ROUTINE = re.compile(r"(step|control)-")
 
 
 def _packed(data: bytes) -> str:
@@ -49,7 +48,7 @@ class PackedTrace:
     def _reason_to_leave_out(self, record: Record) -> str | None:
         if record.is_of_the_clock:
             return "messages of the simulation's clock"
-        is_routine = record.row != BREACH and _ROUTINE.match(record.conversation)
+        is_routine = record.row != BREACH and record.conversation.startswith(ROUTINE)
         used = max(self.kept / MOST_MESSAGES, self._bytes / MOST_BYTES)
         if used < (_ROUTINE_SHARE if is_routine else 1):
             return None

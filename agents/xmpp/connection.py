@@ -1,0 +1,34 @@
+"""slixmpp's client, with a short way for the messages that make up nearly all of a run."""
+
+from collections.abc import Callable
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from slixmpp import ClientXMPP
+from spade.message import Message
+
+from agents.xmpp.stanza import from_xml
+
+
+class Connection(ClientXMPP):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.on_message: Callable[[Message], None] = lambda _: None
+        self._unsent: list[str] = []
+
+    def send_soon(self, stanza: str) -> None:
+        """All of one turn of the loop go in one write, since a write costs more than a stanza."""
+        if not self._unsent:
+            self.loop.call_soon(self._flush)
+        self._unsent.append(stanza)
+
+    def _flush(self) -> None:
+        stanzas, self._unsent = self._unsent, []
+        if self.is_connected():  # otherwise they are sent again once the agent is back
+            self.send_raw("".join(stanzas))
+
+    def _spawn_event(self, xml: Element) -> None:
+        if xml.tag != "{jabber:client}message":
+            super()._spawn_event(xml)
+        elif message := from_xml(xml):
+            self.on_message(message)

@@ -61,7 +61,7 @@ def sgam(*words, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
 
 
-# A range for each worker, below those that the system hands out: a port stays free until it is used.
+# A range for each worker, below those that the system hands out, so that no other takes a port.
 _PORTS = itertools.count(20_000 + 500 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]))
 
 

@@ -252,6 +252,7 @@ class Actor(WiredAgent):
     async def _in_time(self, awaited: "asyncio.Future[Any]") -> None:
         """Waits for it, or else ends it with None. Time that the server is away does not count."""
         network = self.network
+        timer: asyncio.TimerHandle
 
         def begin() -> asyncio.TimerHandle:
             outages = None if network.recovery else network.tally["reconnections"]

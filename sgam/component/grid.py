@@ -41,7 +41,8 @@ class GridLimits:
     def __post_init__(self) -> None:
         for key, shape in DSO_KEYS.items():
             shape = (*shape, len(self.import_limit_kw))
-            object.__setattr__(self, key, np.broadcast_to(getattr(self, key), shape))
+            if np.shape(kw := getattr(self, key)) != shape:
+                object.__setattr__(self, key, np.broadcast_to(kw, shape))
 
     def _each(self) -> dict[str, Floats]:
         return {key: getattr(self, key) for key in (*LIMIT_KEYS, *DSO_KEYS)}
@@ -52,7 +53,8 @@ class GridLimits:
 
     def window(self, first: int, slots: int) -> "GridLimits":
         part = slice(first, first + slots)
-        return replace(self, **{key: kw[..., part] for key, kw in self._each().items()})  # type: ignore[arg-type]
+        parts = {key: kw[..., part] for key, kw in self._each().items()}
+        return GridLimits(**parts, unbalance_scope=self.unbalance_scope)
 
     def lifted(self) -> "GridLimits":
         return replace(self, **{key: np.full_like(kw, np.inf) for key, kw in self._each().items()})  # type: ignore[arg-type]
@@ -113,6 +115,8 @@ class Connection:
             ("export_limit_kw", None, -net_kw - self.export_limit_kw),
             ("unbalance_limit_kw", None, self.unbalance_kw(devices_kw) - self.unbalance_limit_kw),
         ]
+        if not (np.concatenate([each[2] for each in excesses]) > TOLERANCE_KW).any():
+            return []
         return [
             Breach(limit, int(slot), float(excess_kw[slot]), phase)
             for limit, phase, excess_kw in excesses

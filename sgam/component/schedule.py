@@ -25,7 +25,10 @@ class Schedule:
         return cls(
             slots,
             {device.id: np.zeros(slots) for device in site.devices},
-            {device.id: np.full(slots, wirings_for(device.phase)[0]) for device in site.devices},
+            {
+                device.id: np.full(slots, wirings_for(device.phase)[0], np.int8)
+                for device in site.devices
+            },
         )
 
     @classmethod
@@ -69,8 +72,8 @@ class Schedule:
     def _by_phase(self, powers: dict[str, Floats]) -> Floats:
         total = np.zeros((3, self.slots))
         for device_id, power in powers.items():
-            used = np.flatnonzero(power)
-            total[:, used] += SHARES[:, self.wiring[device_id][used]] * power[used]
+            if (used := power.nonzero()[0]).size:
+                total[:, used] += SHARES[:, self.wiring[device_id][used]] * power[used]
         return total
 
     def active_slots(self, device_id: str) -> Ints:

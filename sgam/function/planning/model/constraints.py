@@ -11,16 +11,20 @@ Constraints = list[cp.Constraint]
 
 def phase_flows(layout: Layout, x: Variables) -> Constraints:
     """devices = charge − discharge − production, each on its phases."""
-    wired = layout.flow_matrix(layout.cell_slot, layout.cell_wiring)
-    lanes = layout.flow_matrix(layout.cell_slot[x.lane_cell], x.lane_wiring)
-    sources = layout.flow_matrix(layout.source_slot, layout.source_wiring)
-    return [
-        x.devices_kw
-        == wired @ (x.charge_kw - x.discharge_kw)
-        + lanes @ (x.lane_charge_kw - x.lane_discharge_kw)
-        - sources @ x.source_kw
-        + layout.others.devices_kw.ravel()
-    ]
+    two_way, lane_slot = layout.two_way_cells, layout.cell_slot[x.lane_cell]
+    parts = (
+        (1, layout.cell_slot, layout.cell_wiring, x.charge_kw),
+        (-1, layout.cell_slot[two_way], layout.cell_wiring[two_way], x.own_discharge_kw),
+        (1, lane_slot, x.lane_wiring, x.lane_charge_kw),
+        (-1, lane_slot, x.lane_wiring, x.lane_discharge_kw),
+        (-1, layout.source_slot, layout.source_wiring, x.source_kw),
+    )
+    flows_kw = (
+        (sign * layout.flow_matrix(slot, wiring)) @ power_kw
+        for sign, slot, wiring, power_kw in parts
+        if power_kw.size
+    )
+    return [x.devices_kw == sum(flows_kw, cp.Constant(layout.others.devices_kw.ravel()))]
 
 
 def power_balance(layout: Layout, x: Variables) -> Constraints:
@@ -53,7 +57,8 @@ def unbalance_limit(layout: Layout, x: Variables) -> Constraints:
     """each phase = floor + lead, with 0 ≤ lead ≤ the limit, so no two phases differ by more."""
     connection = layout.site.connection
     limit_kw = np.tile(connection.unbalance_limit_kw, 3)
-    limited = np.flatnonzero(np.isfinite(limit_kw))
+    if not len(limited := np.flatnonzero(np.isfinite(limit_kw))):
+        return []
     floor_kw = cp.Variable(layout.slots)[limited % layout.slots]
     counted_kw = (connection.counted_kw.ravel() + x.devices_kw)[limited]
     return [counted_kw == floor_kw + up_to(limit_kw[limited])]
@@ -65,6 +70,8 @@ def stored_energy(layout: Layout, x: Variables) -> Constraints:
     After a trip, stored before = what the car left with − driven + lacking ≥ its least.
     """
     fleet, cells = layout.fleet, layout.tracked_cells
+    if not len(cells):
+        return []
     known_kwh = np.where(fleet.before < 0, fleet.stored_kwh, 0)[layout.cell_unit]
     before_kwh = layout.previous(cells) @ x.stored_kwh + (layout.opens_stay * known_kwh)[cells]
     constraints = []
@@ -76,7 +83,7 @@ def stored_energy(layout: Layout, x: Variables) -> Constraints:
             summing(cells.searchsorted(layout.first_cell[x.returns]), len(cells)) @ back_kwh
         )
         constraints.append(back_kwh >= fleet.lowest_kwh[x.returns])
-    gain_kwh = x.gain_kwh(summing(cells, layout.cells).T)
+    gain_kwh = x.gain_kwh(np.arange(len(cells)), cells, len(cells))
     return [x.stored_kwh == before_kwh + gain_kwh, *constraints]
 
 

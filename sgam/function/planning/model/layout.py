@@ -19,11 +19,18 @@ _MOST_TAPER_CELLS = 6000
 _WHOLE = 1e-6  # a count of slots this close to a whole number is one
 
 
+def matrix(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_array:
+    """No two entries may share a place. SciPy's own way takes three times as long for a house."""
+    order, starts = np.argsort(rows, kind="stable"), np.zeros(shape[0] + 1, dtype=np.int64)
+    np.cumsum(np.bincount(rows, minlength=shape[0]), out=starts[1:])
+    return sparse.csr_array((values[order], columns[order], starts), shape)
+
+
 def summing(groups: Ints, count: int, weights: Floats | None = None) -> sparse.csr_array:
     """The matrix that adds up a vector's (weighted) entries by group."""
     values = np.ones(len(groups)) if weights is None else weights
     used = np.flatnonzero(values)
-    return sparse.csr_array((values[used], (groups[used], used)), (count, len(groups)))
+    return matrix(values[used], groups[used], used, (count, len(groups)))
 
 
 def spans(firsts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
@@ -175,9 +182,11 @@ class Layout:
     def flow_matrix(self, slot: Ints, wiring: Ints) -> sparse.csr_array:
         """Turns powers into the flow on each phase. A free cell adds nothing."""
         shares = SHARES[:, wiring] * (wiring != FREE)
-        return sparse.csr_array(sparse.vstack([summing(slot, self.slots, s) for s in shares]))
+        phase, cell = np.nonzero(shares)
+        rows = phase * self.slots + slot[cell]
+        return matrix(shares[phase, cell], rows, cell, (3 * self.slots, len(slot)))
 
     def previous(self, cells: Ints) -> sparse.csr_array:
         """Gives each of these whole stays' cells the value of the one before; 0 at the opening."""
         later = np.flatnonzero(~self.opens_stay[cells])
-        return sparse.csr_array((np.ones(len(later)), (later, later - 1)), (len(cells), len(cells)))
+        return matrix(np.ones(len(later)), later, later - 1, (len(cells), len(cells)))

@@ -20,8 +20,8 @@ _MOST_STEP_VARIABLES = 200_000
 
 def energy(layout: Layout, x: Variables) -> Cost:
     """(buy × import − sell × export) × Δt."""
-    tariff = layout.tariff
-    return layout.hours * (tariff.buy_per_kwh @ x.import_kw - tariff.sell_per_kwh @ x.export_kw), []
+    buy, sell = layout.hours * layout.tariff.buy_per_kwh, layout.hours * layout.tariff.sell_per_kwh
+    return buy @ x.import_kw + -sell @ x.export_kw, []
 
 
 def demand(layout: Layout, x: Variables) -> Cost:
@@ -39,7 +39,7 @@ def demand(layout: Layout, x: Variables) -> Cost:
 def wear(layout: Layout, x: Variables) -> Cost:
     """price × discharge × Δt."""
     price = layout.fleet.wear_cost_per_kwh[layout.cell_unit[layout.two_way_cells]]
-    return layout.hours * price @ x.own_discharge_kw, []
+    return (layout.hours * price @ x.own_discharge_kw, []) if price.any() else NO_COST
 
 
 def delay_prices(layout: Layout) -> Floats:
@@ -98,11 +98,15 @@ def _whole_steps(
 
 def trips(layout: Layout, x: Variables) -> Cost:
     """A car is to come back with its least SoC, if that can be done at all."""
+    if not len(x.returns):
+        return NO_COST
     return np.full(len(x.returns), layout.fleet.forcing_price_per_kwh) @ x.lacking_kwh, []
 
 
 def generators(layout: Layout, x: Variables) -> Cost:
     """price × production × Δt."""
+    if not layout.source_cost_per_kwh.any():
+        return NO_COST
     return layout.hours * layout.source_cost_per_kwh @ x.source_kw, []
 
 

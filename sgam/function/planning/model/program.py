@@ -20,7 +20,7 @@ _HAS_SOLUTION = int(highspy.kSolutionStatusFeasible)
 class Program:
     def __init__(self, model: cp.Problem, cost_scale: float = 1.0, **settings: Any) -> None:
         """`cost_scale` lifts small costs above the solver's tolerance."""
-        data, _, steps = model.get_problem_data(cp.HIGHS)
+        data, _, steps = model.get_problem_data(cp.HIGHS, canon_backend=cp.CPP_CANON_BACKEND)
         self._first_column: dict[int, int] = data[cp.settings.PARAM_PROB].var_id_to_col
         self._cost_scale = cost_scale
         self.is_linear = not data["int_vars_idx"]

@@ -54,7 +54,7 @@ def build(layout: Layout, x: Variables, terms: Sequence[Term]) -> cp.Problem:
     costs = []
     for term in terms:
         cost, defining = term(layout, x)
-        costs.append(cost)
+        costs += [cost] * isinstance(cost, cp.Expression)
         constraints += defining
     return cp.Problem(cp.Minimize(sum(costs)), [each for each in constraints if each.size])
 

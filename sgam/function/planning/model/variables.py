@@ -4,11 +4,10 @@ from enum import Enum, auto
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from sgam.component.quantities import Floats, Ints
 from sgam.function.planning.model.ceilings import most_charge_kw
-from sgam.function.planning.model.layout import Layout, inverse, spans, summing
+from sgam.function.planning.model.layout import Layout, inverse, matrix, spans, summing
 
 
 class Form(Enum):
@@ -45,9 +44,7 @@ class Runs:
         starts = starts * (fleet.is_block & (length > 0) & wanted)
         self.unit, first_cell = spans(layout.first_cell, starts)
         run, cell = spans(first_cell, length[self.unit])
-        self.cover = sparse.csr_array(
-            (layout.max_charge_kw[cell], (cell, run)), (layout.cells, len(self.unit))
-        )
+        self.cover = matrix(layout.max_charge_kw[cell], cell, run, (layout.cells, len(self.unit)))
         self.taken = _switches(len(self.unit), whole=False)
 
 
@@ -76,33 +73,39 @@ class Variables:
             (connection.phase_in_kw - household_kw).ravel(),
         )
 
-        self.charge_kw = self.own_charge_kw + self.runs.cover @ self.runs.taken
+        self.charge_kw: cp.Expression = self.own_charge_kw
+        if self.runs.taken.size:
+            self.charge_kw += self.runs.cover @ self.runs.taken
+        self._two_way = two_way
         self.discharge_kw = summing(two_way, layout.cells) @ self.own_discharge_kw
         self._kwh_per_charge_kw = layout.hours * fleet.efficiency[layout.cell_unit]
         self._kwh_per_discharge_kw = layout.hours / fleet.efficiency[layout.cell_unit]
 
-    def gain_kwh(self, of_cells: sparse.csr_array) -> cp.Expression:
+    def gain_kwh(self, row: Ints, cell: Ints, rows: int) -> cp.Expression:
         """The energy stored, summed over the cells of each row."""
-        charged = of_cells @ sparse.diags_array(self._kwh_per_charge_kw) @ self.charge_kw
-        return (
-            charged - of_cells @ sparse.diags_array(self._kwh_per_discharge_kw) @ self.discharge_kw
-        )
+        shape, two_way = (rows, self.charge_kw.size), np.isin(cell, self._two_way)
+        gain_kwh = matrix(self._kwh_per_charge_kw[cell], row, cell, shape) @ self.charge_kw
+        if two_way.any():
+            row, cell, shape = row[two_way], cell[two_way], (rows, len(self._two_way))
+            lost = matrix(
+                -self._kwh_per_discharge_kw[cell], row, self._two_way.searchsorted(cell), shape
+            )
+            gain_kwh += lost @ self.own_discharge_kw
+        return gain_kwh
 
     def stored_after_kwh(self, layout: Layout, units: Ints, cells_passed: Ints) -> cp.Expression:
         """What these units hold after so many cells of their stays."""
         looked_up = layout.is_tracked[units] & (cells_passed > 0)
         row, cell = spans(layout.first_cell[units], cells_passed * ~looked_up)
-        so_far = sparse.csr_array((np.ones(len(row)), (row, cell)), (len(units), layout.cells))
         last = (layout.first_cell[units] + cells_passed - 1)[looked_up]
-        state = sparse.csr_array(
-            (
-                np.ones(len(last)),
-                (np.flatnonzero(looked_up), layout.tracked_cells.searchsorted(last)),
-            ),
-            (len(units), len(layout.tracked_cells)),
-        )
-        start_kwh = layout.fleet.stored_kwh[units] * ~looked_up
-        return start_kwh + self.gain_kwh(so_far) + state @ self.stored_kwh
+        stored_kwh: cp.Expression = cp.Constant(layout.fleet.stored_kwh[units] * ~looked_up)
+        if len(row):
+            stored_kwh += self.gain_kwh(row, cell, len(units))
+        if len(last):
+            places = np.flatnonzero(looked_up), layout.tracked_cells.searchsorted(last)
+            state = matrix(np.ones(len(last)), *places, (len(units), self.stored_kwh.size))
+            stored_kwh += state @ self.stored_kwh
+        return stored_kwh
 
     def _add_switches(self, layout: Layout) -> None:
         exact, coarse = self.is_exact, self.form is not Form.RELAXED

@@ -55,13 +55,17 @@ class _Search:
         self.bound = bound_without_solver(self.layout)
         self.best: Schedule | None = None
         self.cost = np.inf
+        self._tried: set[tuple[bytes, bool]] = set()
 
     def plan(self) -> Plan:
-        if self.problem.previous:
-            self._keep(repair(self.problem, self.problem.previous))
-        if relaxed := relax(self.layout, self.deadline):
-            self.bound = relaxed.bound
-            self._dive_from(relaxed.solution)
+        if not (self.options.exhaustive or self.layout.free_cells.size or self.deadline.passed):
+            self._dive_at_once()
+        if self._is_open(_GAP_FOR_ANOTHER_DIVE) or self.best is None:
+            if self.problem.previous:
+                self._keep(repair(self.problem, self.problem.previous))
+            if relaxed := relax(self.layout, self.deadline):
+                self.bound = relaxed.bound
+                self._dive_from(relaxed.solution)
         if self._is_open(_GAP_FOR_NEIGHBOURHOODS) or self.best is None:
             self._keep(least_laxity_first(self.problem, self.options).schedule)
         if self._is_small():
@@ -70,7 +74,8 @@ class _Search:
             self._search_neighbourhoods()
         timed_out = self.deadline.passed and relative_gap(self.cost, self.bound) > self.options.gap
         assert self.best
-        return Plan(self.best, min(self.bound, self.cost), timed_out)
+        bound = min(self.bound, self.cost) if self.options.exhaustive else None
+        return Plan(self.best, bound, timed_out)
 
     def _is_open(self, gap: float = 0.0) -> bool:
         if self.deadline.passed:
@@ -92,8 +97,15 @@ class _Search:
             self.best, self.cost = schedule, cost
         return bool(is_better)
 
+    def _dive_at_once(self) -> None:
+        """With no phase to pick, one program does. Its cost is a bound but for the preferences."""
+        dive = Dive(self.layout, self.deadline)
+        self._tried.add((self.layout.cell_wiring.tobytes(), False))
+        if self._keep(dive.run()):
+            self.bound = dive.relaxed_cost
+
     def _dive_from(self, relaxed: Solution) -> None:
-        tried: set[tuple[bytes, bool]] = set()
+        tried = self._tried
         for wiring, alternate in self._attempts(relaxed):
             if not self._is_open(_GAP_FOR_ANOTHER_DIVE if tried else 0.0):
                 break

@@ -108,13 +108,15 @@ def month(data: Path, work: Path) -> None:
     print("\nHousehold forecast:", rolling["forecast_error"]["household"])
 
 
-def logs(data: Path, work: Path) -> None:
-    def periods(*prices: tuple[int, int, float], otherwise: float) -> Spec:
-        windows = [
-            {"days": WEEKDAYS, "from_hour": a, "to_hour": b, "value": p} for a, b, p in prices
-        ]
-        return {"periods": [*windows, {"value": otherwise}]}
+def periods(*prices: tuple[int, int, float], otherwise: float) -> Spec:
+    windows = [{"days": WEEKDAYS, "from_hour": a, "to_hour": b, "value": p} for a, b, p in prices]
+    return {"periods": [*windows, {"value": otherwise}]}
 
+
+CALTECH_TARIFF = periods((12, 18, 0.27), (8, 23, 0.09), otherwise=0.06)
+
+
+def logs(data: Path, work: Path) -> None:
     garage = {
         "start": "2020-01-01T12:00",
         "timezone": "Europe/Oslo",
@@ -134,7 +136,7 @@ def logs(data: Path, work: Path) -> None:
         "timezone": "America/Los_Angeles",
         "hours": 168,
         "grid": {"import_limit_kw": 50},
-        "tariff": {"buy": periods((12, 18, 0.27), (8, 23, 0.09), otherwise=0.06)},
+        "tariff": {"buy": CALTECH_TARIFF},
         "evs": {"file": str(data / "sessions" / "acn_caltech_2021.json")},
     }
     print("| Log | Run | Cost | Of it, the bill | Delivered, kWh | Short, kWh | Peak, kW |")

@@ -11,3 +11,7 @@ SCENARIOS = _ROOT / "scenarios"
 
 def shipped_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(SCENARIOS.glob("*.yaml"))}
+
+
+def shipped_studies() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(SCENARIOS.glob("studies/*.yaml"))}

@@ -21,6 +21,7 @@ from agents.cli.run import run
 from agents.cli.scenarios import scenarios
 from agents.cli.schema import schema
 from agents.cli.server import server
+from agents.cli.sweep import sweep
 from agents.cli.tables import tables
 from agents.cli.trace import trace
 from agents.cli.validate import validate
@@ -39,6 +40,7 @@ for command in (
     run,
     plan,
     compare,
+    sweep,
     live,
     agent,
     report,

@@ -9,7 +9,7 @@ import typer
 
 def report(
     folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="A folder of `run`, `plan` or `compare`.")
+        Path, typer.Argument(metavar="DIR", help="A folder of `run`, `plan`, `compare` or `sweep`.")
     ],
     opens: Annotated[bool, typer.Option("--open/--no-open", help="Show it in a browser.")] = True,
 ) -> None:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
+from xml.sax.saxutils import quoteattr
 
 from pyjabber.plugins.xep_0363 import upload_server
 from slixmpp.exceptions import XMPPError
@@ -107,7 +108,8 @@ class WiredAgent(Agent):
 
     def show_to(self, jid: str) -> None:
         """Directed presence. The server itself tells that account when this one is gone."""
-        self.client.send_presence(pto=jid)
+        # By the way that messages take, or one that is sent next could overtake it.
+        self.client.send_soon(f"<presence to={quoteattr(jid)}/>")
 
     def _presence(self, stanza: Any) -> None:
         if stanza["type"] != "error" and not self._leaving:

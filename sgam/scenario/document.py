@@ -48,7 +48,7 @@ class Document:
 
     def __init__(self, path: Path, text: str, encoding: str = "utf-8") -> None:
         """Files that the text names lie beside `path`."""
-        self.path, self.encoding = path, encoding
+        self.path, self.text, self.encoding = path, text, encoding
         loader = _Loader(text)
         try:
             self._check_size(text)
@@ -73,6 +73,8 @@ class Document:
                     break
                 line, node = pairs[-1][0].start_mark.line, pairs[-1][1]
             elif isinstance(node, yaml.SequenceNode) and isinstance(part, int):
+                if part >= len(node.value):  # a study has changed the data
+                    break
                 node = node.value[part]
                 line = node.start_mark.line
         name = name_of(key)

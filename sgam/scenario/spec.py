@@ -195,13 +195,16 @@ class BatterySpec(StorageSpec):
         return self
 
 
-def _readable_version(value: Any) -> Any:
-    if str(value) != str(SCENARIO_VERSION):
-        raise ValueError(
-            f"this sgam reads format version {SCENARIO_VERSION}, not {value}. "
-            f"Upgrade sgam, or write {SCENARIO_VERSION}."
-        )
-    return SCENARIO_VERSION
+def readable_version(known: int) -> BeforeValidator:
+    def check(value: Any) -> int:
+        if str(value) != str(known):
+            raise ValueError(
+                f"this sgam reads format version {known}, not {value}. "
+                f"Upgrade sgam, or write {known}."
+            )
+        return known
+
+    return BeforeValidator(check)
 
 
 class SiteKeys(Section):
@@ -225,7 +228,7 @@ class SiteSpec(SiteKeys):
 class ScenarioSpec(SiteKeys):
     """A site, its tariff and its cars. Power in kW, energy in kWh, prices per kWh."""
 
-    version: Annotated[Literal[1], BeforeValidator(_readable_version)] = 1
+    version: Annotated[Literal[1], readable_version(SCENARIO_VERSION)] = 1
     """The version of this format."""
     name: Text | None = None
     """The file's name if absent."""

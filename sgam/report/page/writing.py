@@ -27,11 +27,16 @@ from sgam.report.page.messages import PackedTrace
 from sgam.report.page.planes import planes
 from sgam.report.stored import Stored
 from sgam.report.summary import what_went_wrong
+from sgam.report.sweep.figures import TITLES, in_words
+from sgam.report.sweep.folder import OUTLINE, SweepFolder
 
 _ASSETS = Path(__file__).with_name("assets")
+_MOST_ROWS = 2000  # of a study, in its page's table
 
 
 def rebuild_report(folder: Path) -> Path:
+    if (folder / OUTLINE).is_file():
+        return write_sweep_report(SweepFolder.read(folder))
     if not (folder / comparison.TABLE).is_file():
         return write_report(Stored.read(folder))
     plans = [Stored.read(each.parent) for each in sorted(folder.glob(f"*/{SUMMARY}"))]
@@ -77,6 +82,29 @@ def write_comparison_report(folder: Path, plans: Sequence[Stored]) -> Path:
         "costs": [[s["strategy"], s["objective"], bool(s["broken_rules"])] for s in summaries],
     }
     return _write(folder, "comparison.html", stored=ranked[0], summaries=summaries, data=data)
+
+
+def write_sweep_report(folder: SweepFolder) -> Path:
+    """And its table, so that the two agree."""
+    folder.write_table()
+    outline, rows = folder.outline, folder.rows()
+    data: dict[str, Any] = {
+        "rows": rows,
+        "keys": outline.keys,
+        "titles": TITLES,
+        "colours": COLOURS,
+    }
+    data |= {"across": outline.largest and outline.largest.key}
+    answers = {"answers": folder.answers(), "in_words": in_words}
+    return _write(
+        folder.path,
+        "sweep.html",
+        outline=outline,
+        rows=rows,
+        most_rows=_MOST_ROWS,
+        data=data,
+        **answers,
+    )
 
 
 def _time_axis(stored: Stored) -> dict[str, Any]:

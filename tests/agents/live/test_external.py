@@ -5,11 +5,13 @@ import socket
 import sys
 
 import pytest
+import yaml
 
 import sgam as api
+from agents.cli.trace import check
 from agents.xmpp.certificates import self_signed
 from tests.agents.live.rig import needs_aioxmpp, needs_prosody
-from tests.helpers import SGAM, Results, battery, car, sgam, site, wait_until
+from tests.helpers import ROOT, SGAM, Results, battery, car, sgam, site, wait_until
 
 pytestmark = needs_prosody
 SITE = site(buy=[0.4, 0.1, 0.2, 0.3], batteries=[battery(id="cellar")], evs=[car("van")])
@@ -27,7 +29,29 @@ def test_a_simulation_is_the_same_with_agents_elsewhere(rig, write):
     inside = Results(api.run(SITE, out=rig.folder / "inside", transport="local").path)
     assert Results(out).rows == inside.rows
     assert len(Results(out).messages()) == len(inside.messages())
-    assert sgam("trace", "check", out).returncode == 0
+    check(out)
+
+
+def test_a_neighbourhood_is_the_same_with_its_sites_in_other_processes(rig, write):
+    trace = "negotiations"
+    whole = yaml.safe_load((ROOT / "scenarios/neighbourhood.yaml").read_text()) | {
+        "step_minutes": 60
+    }
+    external = ["site:ash", "site:elm"]
+    file, out = write(whole | {"external": external}), rig.folder / "out"
+    rig.prosody(file)
+    own = json.loads(rig.own_account("site:ash").read_text())["passwords"]
+    assert {agent.split(":")[1] for agent in own} == {"ash", "ash-car"}
+    guests = [rig.agent(each, "--trace", trace, file=file) for each in external]
+    done = sgam("run", file, "--out", out, "--trace", trace, *rig.accounts)
+    assert done.returncode == 0, done.stderr
+    assert done.stderr.count("has joined") == 2
+    assert [each.wait(30) for each in guests] == [0, 0]
+    inside = Results(api.run(whole, out=rig.folder / "inside", transport="local", trace=trace).path)
+    assert Results(out).rows == inside.rows
+    assert len(Results(out).messages()) == len(inside.messages())
+    assert "reject-proposal" in {each["performative"] for each in inside.messages()}
+    check(out)
 
 
 def test_a_simulated_car_leaves_and_returns_with_its_charge(rig, write):

@@ -9,6 +9,9 @@ import pytest
 import sgam
 from sgam.report.page import messages
 from sgam.report.page.writing import rebuild_report
+from sgam.report.sweep.folder import SweepFolder
+from sgam.scenario.study.loading import load_study
+from sgam.scenario.study.spec import FIGURES
 from tests import helpers
 from tests.helpers import Results, at, battery, car, site
 from tools.browser import CHROMIUM, chromium, show_report
@@ -208,3 +211,34 @@ def test_each_site_has_its_charts_and_time_runs_through_a_clock_change(show, tmp
     page.select_option("#site", "elm")
     page.wait_for_selector("#chart-voltage .js-plotly-plot")
     assert plotted(page, "phases", "plot.data[0].y[0]") == 2
+
+
+def test_a_studys_page_draws_means_over_seeds_and_keeps_text_as_text(show, tmp_path):
+    vary = {"sockets": [1, 2], "name": NAMES[:2]}
+    largest = {"key": "sockets", "at_most": {"objective": 25}}
+    study = {"scenario": "seven-kw", "vary": vary, "seeds": [0, 4], "largest": largest}
+    (tmp_path / "study.yaml").write_text(json.dumps(study))
+    study = load_study(str(tmp_path / "study.yaml"))
+    folder = SweepFolder.begin(tmp_path / "out", study)
+    for variant in study.variants[:-1]:
+        cost = (
+            10 * variant.labels["sockets"] + variant.seed + NAMES.index(variant.labels["name"]) * 9
+        )
+        folder.add(
+            variant.id, dict.fromkeys(FIGURES, 0) | {"status": "done", "objective": cost}, {}
+        )
+    page = show(rebuild_report(folder.path).parent, 390)
+
+    def drawn():
+        return page.evaluate(
+            "[...document.querySelectorAll('.js-plotly-plot')].map(p => [p.data[0].x, p.data[0].y])"
+        )
+
+    assert drawn() == [[[1, 2], [12, 22]]]
+    page.select_option("select[name=name]", NAMES[1])
+    page.wait_for_function("document.querySelector('.js-plotly-plot')?.data?.[0].y[0] === 21")
+    assert drawn() == [[[1, 2], [21, 29]]]
+    assert f"{NAMES[0]}\toptimal\t2 or more" in page.inner_text("#answer")
+    assert "still to do: 1" in page.inner_text("#findings")
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    assert ",'=1+1," in (folder.path / "results.csv").read_text()

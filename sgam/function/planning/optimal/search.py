@@ -53,6 +53,7 @@ class _Search:
         self.problem, self.options, self.deadline = problem, options, deadline
         self.layout = Layout(problem)
         self.bound = bound_without_solver(self.layout)
+        self._is_bound_proven = True
         self.best: Schedule | None = None
         self.cost = np.inf
         self._tried: set[tuple[bytes, bool]] = set()
@@ -64,7 +65,7 @@ class _Search:
             if self.problem.previous:
                 self._keep(repair(self.problem, self.problem.previous))
             if relaxed := relax(self.layout, self.deadline):
-                self.bound = relaxed.bound
+                self.bound, self._is_bound_proven = relaxed.bound, True
                 self._dive_from(relaxed.solution)
         if self._is_open(_GAP_FOR_NEIGHBOURHOODS) or self.best is None:
             self._keep(least_laxity_first(self.problem, self.options).schedule)
@@ -74,7 +75,7 @@ class _Search:
             self._search_neighbourhoods()
         timed_out = self.deadline.passed and relative_gap(self.cost, self.bound) > self.options.gap
         assert self.best
-        bound = min(self.bound, self.cost) if self.options.exhaustive else None
+        bound = min(self.bound, self.cost) if self._is_bound_proven else None
         return Plan(self.best, bound, timed_out)
 
     def _is_open(self, gap: float = 0.0) -> bool:
@@ -102,7 +103,7 @@ class _Search:
         dive = Dive(self.layout, self.deadline)
         self._tried.add((self.layout.cell_wiring.tobytes(), False))
         if self._keep(dive.run()):
-            self.bound = dive.relaxed_cost
+            self.bound, self._is_bound_proven = dive.relaxed_cost, False
 
     def _dive_from(self, relaxed: Solution) -> None:
         tried = self._tried

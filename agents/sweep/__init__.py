@@ -1,0 +1,1 @@
+"""A study's variants, worked through on dask.distributed."""

@@ -1,0 +1,59 @@
+"""One variant, on a worker. It needs no file of the client's."""
+
+import tempfile
+import threading
+import traceback
+from pathlib import Path
+
+from sgam.errors import SgamError
+from sgam.report.folder import SUMMARY
+from sgam.report.sweep.figures import Row, figures_of
+from sgam.scenario.study.loading import Materials, Variant
+
+Outcome = tuple[Row, dict[str, bytes]]  # its result, and the files that were asked for
+_ONE_AT_A_TIME = threading.Lock()  # on a worker with several threads: cvxpy has global state
+
+
+def failure(error: str) -> Outcome:
+    return {"status": "failed", "error": error}, {}
+
+
+def work_on(materials: Materials, variant: Variant, keep: bool) -> Outcome:
+    with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="sgam-variant-") as folder:
+        try:
+            return _outcome(materials, variant, Path(folder), keep)
+        except SgamError as error:
+            return failure(str(error))
+        except Exception as error:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            place = f"{Path(frame.filename).name}, line {frame.lineno}"
+            return failure(f"{type(error).__name__} at {place}: {error}")
+
+
+def _outcome(materials: Materials, variant: Variant, folder: Path, keep: bool) -> Outcome:
+    # Imported here, since the client and the scheduler load this module too.
+    from agents.launch import launch
+    from agents.settings import Settings
+    from sgam.function.planning.model.solving import checked_options
+    from sgam.function.planning.registry import strategy_named
+    from sgam.report.planned import make_plan
+
+    spec, scenario, out = materials.spec, materials.scenario_of(variant, folder), folder / "out"
+    if spec.command == "plan":
+        options = checked_options(spec.solver, spec.time_limit_s, variant.seed)
+        planned = make_plan(scenario, variant.strategy, strategy_named(variant.strategy), options)
+        summary = planned.write(out, force=False).summary if keep else planned.results
+    else:
+        settings = Settings(
+            strategy=variant.strategy,
+            solver=spec.solver,
+            time_limit_s=spec.time_limit_s,
+            seed=variant.seed,
+            foresight=spec.foresight,
+            transport="local",
+            trace="negotiations" if keep else "none",
+        )
+        summary = launch(scenario, settings, out, force=False, with_report=False).summary
+    # The summary goes last: with it, a folder counts as whole.
+    paths = sorted(out.iterdir(), key=lambda path: path.name == SUMMARY) if keep else []
+    return {"status": "done"} | figures_of(summary), {p.name: p.read_bytes() for p in paths}

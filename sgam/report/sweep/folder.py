@@ -1,0 +1,130 @@
+"""A study's folder. docs/studies.md describes its files."""
+
+import csv
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ValidationError
+
+from sgam.errors import InputError
+from sgam.report.comparison import TABLE as COMPARISON
+from sgam.report.folder import SUMMARY, as_text, mark_for
+from sgam.report.sweep.figures import Row, largest
+from sgam.scenario.study.loading import Study
+from sgam.scenario.study.spec import FIGURES, LargestSpec
+from sgam.scenario.text import open_text, read_text
+
+OUTLINE, JOURNAL, TABLE, KEPT = "study.json", "results.jsonl", "results.csv", "variants"
+
+
+class Outline(BaseModel):
+    """The variants of the study that ran here last."""
+
+    version: Literal[1] = 1
+    name: str
+    description: str | None
+    command: str
+    keys: list[str]
+    largest: LargestSpec | None
+    variants: list[dict[str, int | float | str]]
+
+
+class SweepFolder:
+    """Results are only ever added to the journal. The table and the report are made from it."""
+
+    def __init__(self, path: Path, outline: Outline) -> None:
+        self.path, self.outline = path, outline
+        self.results: dict[str, Row] = {}
+        with suppress(FileNotFoundError), open_text(path / JOURNAL) as lines:
+            for result in filter(None, map(_result_in, lines)):
+                self.results[result["variant"]] = result
+
+    @classmethod
+    def begin(cls, path: Path, study: Study) -> Self:
+        if path.exists() and not path.is_dir():
+            raise InputError(f"--out {path}: is a file. Name a folder.")
+        if (path / OUTLINE).exists():
+            cls.read(path)  # it may be of a newer sgam
+        elif taken := [name for name in (SUMMARY, COMPARISON, TABLE) if (path / name).exists()]:
+            raise InputError(f"--out {path}: already holds {taken[0]}. Name another folder.")
+        spec = study.spec
+        outline = Outline(
+            name=study.name,
+            description=spec.description,
+            command=spec.command + " --foresight" * (spec.foresight and spec.command == "run"),
+            keys=list(spec.vary),
+            largest=spec.largest,
+            variants=[{"variant": each.id} | each.labels for each in study.variants],
+        )
+        path.mkdir(parents=True, exist_ok=True)
+        draft = path / f".{OUTLINE}.tmp"
+        draft.write_text(outline.model_dump_json() + "\n", encoding="utf-8")
+        draft.replace(path / OUTLINE)
+        return cls(path, outline)
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        try:
+            outline = Outline.model_validate_json(read_text(path / OUTLINE))
+        except ValidationError as error:
+            if error.errors()[0]["loc"] == ("version",):
+                raise InputError(f"{path / OUTLINE}: is of a newer format. Upgrade sgam.") from None
+            outline = None
+        labels = {"variant", "strategy", "seed", *outline.keys} if outline else set()
+        if not (outline and outline.variants and all(set(v) == labels for v in outline.variants)):
+            raise InputError(
+                f"{path / OUTLINE}: is damaged. Remove it and {TABLE}, and run `sgam sweep` again: "
+                "no result is lost."
+            )
+        return cls(path, outline)
+
+    def is_done(self, variant_id: str, *, with_files: bool) -> bool:
+        has_files = not with_files or (self.path / KEPT / variant_id / SUMMARY).exists()
+        return self.results.get(variant_id, {}).get("status") == "done" and has_files
+
+    def add(self, variant_id: str, result: Row, files: dict[str, bytes]) -> None:
+        for name, content in files.items():
+            (self.path / KEPT / variant_id).mkdir(parents=True, exist_ok=True)
+            (self.path / KEPT / variant_id / Path(name).name).write_bytes(content)
+        self.results[variant_id] = {"variant": variant_id} | result
+        with (self.path / JOURNAL).open("ab+") as file:
+            file.seek(max(0, file.tell() - 1))
+            is_cut_short = file.read(1) not in (b"", b"\n")
+            file.write(b"\n" * is_cut_short + json.dumps(self.results[variant_id]).encode() + b"\n")
+
+    def rows(self) -> list[Row]:
+        return [
+            labels | self.results.get(str(labels["variant"]), {"status": "open"})
+            for labels in self.outline.variants
+        ]
+
+    def answers(self) -> list[Row]:
+        if not (asked := self.outline.largest):
+            return []
+        at_most = {str(figure): most for figure, most in asked.at_most.items()}
+        return largest(self.rows(), self.outline.keys, asked.key, at_most)
+
+    def write_table(self) -> None:
+        labels = "variant", *self.outline.keys, "strategy", "seed", "status"
+        columns = *labels, *FIGURES, "timed_out", "error"
+        cells = [columns, *([row.get(key, "") for key in columns] for row in self.rows())]
+        with (self.path / TABLE).open("w", encoding="utf-8", newline="") as file:
+            file.write(mark_for(str(cell) for row in cells for cell in row))
+            csv.writer(file, lineterminator="\n").writerows(
+                [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in cells
+            )
+
+
+def _result_in(line: str) -> Row | None:
+    """None for a line that a crash has cut short. Its variant is then done again."""
+    try:
+        result: Any = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    if not (isinstance(result, dict) and isinstance(result.get("variant"), str)):
+        return None
+    has_figures = all(type(result.get(figure)) in (int, float) for figure in FIGURES)
+    is_whole = has_figures if result.get("status") == "done" else result.get("status") == "failed"
+    return result if is_whole else None

@@ -1,0 +1,177 @@
+"""From a study's file to its variants, and all that a machine elsewhere needs to work on one."""
+
+import gzip
+import hashlib
+import json
+from dataclasses import dataclass, field
+from functools import partial
+from importlib.metadata import version
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from sgam.errors import InputError
+from sgam.scenario.document import Document, Key
+from sgam.scenario.fields import suggestion
+from sgam.scenario.files.reader import located
+from sgam.scenario.limits import MAX_CSV_MB
+from sgam.scenario.loading import Scenario, find_scenario, scenario_of
+from sgam.scenario.study.changes import changed, reseeded, with_files
+from sgam.scenario.study.spec import StudySpec
+from sgam.scenario.text import read_bytes
+from sgam.scenario.validation import validate, validated
+from sgam.shipped import shipped_scenarios, shipped_studies
+
+
+@dataclass(frozen=True)
+class Variant:
+    id: str  # of all that decides its result, so a changed study is not taken for done
+    labels: dict[str, Any]  # the varied keys as the table shows them, then strategy and seed
+    changes: dict[str, Any]
+    strategy: str
+    seed: int
+
+
+@dataclass
+class Materials:
+    """What the variants share. In `data`, a file is named by its place in `files`."""
+
+    spec: StudySpec
+    path: Path  # of the scenario, for messages only
+    text: str
+    data: Any = None
+    files: dict[str, bytes] = field(default_factory=dict)
+
+    def document_of(self, variant: Variant) -> Document:
+        data = self.data
+        for key, value in variant.changes.items():
+            try:
+                data = changed(data, key, value)
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
+        document = Document(self.path, self.text)
+        document.data = reseeded(data, variant.seed)
+        return document
+
+    def scenario_of(self, variant: Variant, folder: Path) -> Scenario:
+        """Its files are unpacked into this absolute folder."""
+
+        def unpacked(name: str) -> str:
+            (folder / name).parent.mkdir(exist_ok=True)
+            (folder / name).write_bytes(gzip.decompress(self.files[name]))
+            return str(folder / name)
+
+        document = self.document_of(variant)
+        document.data = with_files(document.data, unpacked)
+        try:
+            return scenario_of(document)
+        except InputError as error:
+            told = str(error)
+            for name in self.files:
+                told = told.replace(str(folder / name), Path(name).name)
+            raise InputError(told) from None
+
+
+class Study:
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        if isinstance(document.data, dict) and "tariff" in document.data:
+            raise InputError(
+                f"{document.path}: is a scenario, not a study. Write a file that names it under "
+                "`scenario`, and the keys to change under `vary`."
+            )
+        self.spec = spec = validated(StudySpec, document.data, document)
+        self.name = spec.name or document.path.stem
+        self.materials = self._materials()
+        self.variants = self._variants()
+        self._refuse_if_none_can_work()
+
+    def refusal(self, key: Key, text: str) -> InputError:
+        return InputError(self._document.message(key, text))
+
+    def _materials(self) -> Materials:
+        name = self.spec.scenario
+        beside = located(name, self._document.path.parent)
+        try:
+            is_shipped = name in shipped_scenarios() and not beside.is_file()
+            path = shipped_scenarios()[name] if is_shipped else find_scenario(str(beside))
+        except InputError as error:
+            raise self.refusal(["scenario"], str(error)) from None
+        scenario = Document.read(path)
+        self.materials = materials = Materials(self.spec, path, scenario.text)
+        materials.data = with_files(scenario.data, partial(self._packed, path.parent, ["scenario"]))
+        for key, value in self.spec.set.items():
+            materials.data = self._changed(["set", key], self._with_files(["set", key], value))
+        return materials
+
+    def _changed(self, key: list[str], value: Any) -> Any:
+        try:
+            return changed(self.materials.data, key[1], value)
+        except InputError as error:
+            raise self.refusal(key, str(error)) from None
+
+    def _with_files(self, key: list[str], value: Any) -> Any:
+        """Files that the study itself names lie beside it."""
+        last = key[1].rpartition(".")[2]
+        return with_files({last: value}, partial(self._packed, self._document.path.parent, key))[
+            last
+        ]
+
+    def _packed(self, folder: Path, key: Key, name: str) -> str:
+        path = located(name, folder)
+        try:
+            content = read_bytes(path, MAX_CSV_MB)
+        except InputError as error:
+            raise self.refusal(key, str(error)) from None
+        place = f"{hashlib.sha256(content).hexdigest()[:16]}/{path.name}"
+        if place not in self.materials.files:
+            self.materials.files[place] = gzip.compress(content, compresslevel=1, mtime=0)
+        return place
+
+    def _variants(self) -> list[Variant]:
+        spec = self.spec
+        how = spec.command, spec.foresight, spec.solver, spec.time_limit_s, version("sgam")
+        shared = hashlib.sha256(repr((self.materials.data, how)).encode())
+        axes = [
+            [(key, _label(each), self._with_files(["vary", key], each)) for each in values]
+            for key, values in spec.vary.items()
+        ]
+        variants = []
+        for chosen, strategy, seed in product(product(*axes), spec.strategies, spec.seeds):
+            changes = {key: value for key, _, value in chosen}
+            labels = {key: label for key, label, _ in chosen} | {"strategy": strategy, "seed": seed}
+            own = shared.copy()
+            own.update(repr((changes, strategy, seed)).encode())
+            variants.append(Variant(own.hexdigest()[:12], labels, changes, strategy, seed))
+        return variants
+
+    def _refuse_if_none_can_work(self) -> None:
+        """One bad value fails its own variants. A misspelt key would fail them all."""
+        first = None
+        for variant in self.variants[:: len(self.spec.strategies) * len(self.spec.seeds)][:100]:
+            try:
+                validate(self.materials.document_of(variant))
+                return
+            except InputError as error:
+                first = first or error
+        raise self.refusal(["vary"], f"gives no valid scenario. In the first variant:\n{first}")
+
+
+def _label(value: Any) -> float | str:
+    if type(value) in (int, float) and abs(value) < float("inf"):
+        return value
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def find_study(path_or_name: str) -> Path:
+    path, shipped = Path(path_or_name), shipped_studies()
+    if path_or_name in shipped and not path.is_file():
+        return shipped[path_or_name]
+    if not path.exists():
+        mend = suggestion(path_or_name, shipped) or "Check the path, or see `sgam scenarios`."
+        raise InputError(f"{path_or_name}: no such file or shipped study. {mend}")
+    return path
+
+
+def load_study(path_or_name: str) -> Study:
+    return Study(Document.read(find_study(path_or_name)))

@@ -1,0 +1,79 @@
+"""The keys of a study's file."""
+
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import BeforeValidator, model_validator
+
+from sgam.function.planning.problem import DEFAULT_TIME_LIMIT_S
+from sgam.scenario.fields import Count, KeyProblem, Number, Positive, Section, Text, suggestion
+from sgam.scenario.spec import readable_version
+
+MOST_VARIANTS = 100_000
+Figure = Literal[
+    "objective",
+    "on_arrival_objective",
+    "bill",
+    "charged_kwh",
+    "shortfall_kwh",
+    "cars_short",
+    "delay_minutes",
+    "waiting_minutes",
+    "peak_kw",
+    "unbalance_kw",
+    "breached_slots",
+    "lowest_voltage_v",
+    "highest_voltage_v",
+    "solve_seconds",
+]
+FIGURES: tuple[str, ...] = get_args(Figure)
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _not_empty(values: Any) -> Any:
+    if not isinstance(values, list) or not values:
+        raise ValueError("must be a list of the values to try, as [10, 20]. For one, use `set`.")
+    if len(set(map(repr, values))) < len(values):
+        raise ValueError("has a value twice. Remove one.")
+    return values
+
+
+class LargestSpec(Section):
+    key: Text
+    at_most: dict[Figure, Number]
+
+
+class StudySpec(Section):
+    version: Annotated[Literal[1], readable_version(1)] = 1
+    name: Text | None = None
+    description: Text | None = None
+    scenario: Text
+    set: dict[Text, Any] = {}
+    vary: dict[Text, Annotated[list[Any], BeforeValidator(_not_empty)]] = {}
+    strategies: Annotated[list[Text], BeforeValidator(_not_empty), BeforeValidator(_as_list)] = [
+        "optimal"
+    ]
+    seeds: Annotated[list[Count], BeforeValidator(_not_empty), BeforeValidator(_as_list)] = [0]
+    command: Literal["run", "plan"] = "run"
+    foresight: bool = False
+    solver: Text = "HIGHS"
+    time_limit_s: Positive = DEFAULT_TIME_LIMIT_S
+    largest: LargestSpec | None = None
+
+    @model_validator(mode="after")
+    def _can_be_done(self) -> Self:
+        variants = len(self.strategies) * len(self.seeds)
+        for values in self.vary.values():
+            variants *= len(values)
+        if variants > MOST_VARIANTS:
+            raise KeyProblem(
+                "vary", f"gives {variants:,} variants. Keep them to {MOST_VARIANTS:,}."
+            )
+        if self.largest:
+            values = self.vary.get(self.largest.key, [None])
+            if not all(type(each) in (int, float) for each in values):
+                mend = suggestion(self.largest.key, self.vary.keys() - {self.largest.key})
+                raise KeyProblem("largest", f"its `key` must have numbers under `vary`. {mend}")
+        return self

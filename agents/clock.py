@@ -185,11 +185,12 @@ class ClockAgent(Actor):
             devices_kva.real[None],
             devices_kva.imag[None],
         )
+        # Behind a service cable the voltage limits nothing, so one flow a slot will do.
+        if stage == "settle" or self._feeder.is_described or self.slot == 0:
+            for place, voltage_v in zip(places, self._feeder.voltage_v(flows), strict=True):
+                place.voltage_v = per_phase(voltage_v.round(2))
         ticks = []
-        for place, kva, voltage_v in zip(
-            places, devices_kva, self._feeder.voltage_v(flows), strict=True
-        ):
-            place.voltage_v = per_phase(voltage_v.round(2))
+        for place, kva in zip(places, devices_kva, strict=True):
             tick = Tick(
                 stage=stage,
                 voltage_v=place.voltage_v,

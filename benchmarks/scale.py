@@ -79,7 +79,7 @@ def year(data: Path, work: Path) -> None:
         "| Trace | Seconds | Planning, s | Plans | Messages | Rules broken | MB by quarter | Peak |"
     )
     print("|---|--:|--:|--:|--:|--:|--:|--:|")
-    for trace in ("all", "negotiations"):
+    for trace in ("all", "negotiations")[:1]:
         seen, summary = run(work, full_house(data, 366), "--transport", "local", "--trace", trace)
         size = seen.memory_mb[-1][0]
         stepping = [(done, mb) for done, mb in seen.memory_mb if done < size]

@@ -100,6 +100,7 @@ class Actor(WiredAgent):
         self, recipient: str, body: Payload, *, patient: bool = False
     ) -> Envelope | None:
         """A request of the simulation itself. Only an agent elsewhere may fail to answer."""
+        patient |= self.network.server is None  # nothing is lost on the way
         answer = await self.ask(recipient, "request", body, f"step-{self.slot}", patient=patient)
         if answer is None and recipient in self.network.members:
             raise SgamError(f"{self.address} has no answer from {recipient} to its {body.type}.")

@@ -4,6 +4,7 @@ import json
 import sys
 import time
 from datetime import datetime
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -19,24 +20,24 @@ ALGORITHMS = {
 
 
 def stations_of(cars: list[dict[str, Any]]) -> dict[str, str]:
-    """As few as will do, since its run time grows with their number."""
-    free_from: list[int] = []
+    """Each has its cars' rating. As few as will do, since the run time grows with their number."""
+    free_from: dict[str, int] = {}
     stations = {}
     for car in sorted(cars, key=lambda each: each["first"]):
-        number = next((n for n, slot in enumerate(free_from) if slot <= car["first"]), None)
-        if number is None:
-            number = len(free_from)
-            free_from.append(0)
-        free_from[number], stations[car["id"]] = car["end"], f"station-{number}"
+        names = (f"{car['max_kw']} kW, number {number}" for number in count())
+        name = next(each for each in names if free_from.get(each, 0) <= car["first"])
+        free_from[name], stations[car["id"]] = car["end"], name
     return stations
 
 
 def simulate(problem: dict[str, Any], algorithm: Any) -> dict[str, Any]:
     began, cars = time.perf_counter(), problem["cars"]
     stations = stations_of(cars)
-    network = acnsim.sites.simple_acn(
-        sorted(set(stations.values())), voltage=VOLTAGE_V, aggregate_cap=problem["cap_kw"]
-    )
+    ratings_kw = {stations[car["id"]]: car["max_kw"] for car in cars}
+    network = acnsim.ChargingNetwork()
+    for name, rating_kw in ratings_kw.items():
+        network.register_evse(acnsim.EVSE(name, 1000 * rating_kw / VOLTAGE_V), VOLTAGE_V, 0)
+    network.add_constraint(acnsim.Current(list(ratings_kw)), 1000 * problem["cap_kw"] / VOLTAGE_V)
     events = acnsim.EventQueue()
     for car in cars:
         battery = acnsim.Battery(car["needs_kwh"], 0, car["max_kw"])

@@ -20,19 +20,23 @@ from sgam.business.evaluation import Evaluation, evaluate
 from sgam.report.stored import Stored
 from sgam.scenario.loading import Scenario
 
-CAPS_KW = (20, 30, 50)
-CHARGER = {"max_charge_kw": 6.656, "min_charge_kw": 0, "efficiency": 1, "phase": "three_phase"}
+CAPS_KW = (20, 35, 50)
 
 
 def keys_for(data: Path, cap_kw: float) -> dict[str, Any]:
-    return {
+    lossless = {"min_charge_kw": 0, "efficiency": 1}
+    keys = {
         "start": "2021-09-01T00:00",
         "timezone": "America/Los_Angeles",
         "hours": 14 * 24,
         "grid": {"import_limit_kw": cap_kw},
         "tariff": {"buy": CALTECH_TARIFF},
-        "evs": {"file": data / "sessions" / "acn_caltech_2021.json", "defaults": CHARGER},
+        "evs": {"file": data / "sessions" / "acn_caltech_2021.json", "defaults": lossless},
     }
+    # Each car keeps the rating that the log's reader gives it: enough for the energy it took.
+    stays = sgam.load_scenario(keys).members[0].stays
+    cars = (each.ev.model_dump(mode="json", exclude_none=True, warnings=False) for each in stays)
+    return keys | {"evs": [car | {"phase": "three_phase"} for car in cars]}
 
 
 def sessions_of(scenario: Scenario) -> list[dict[str, Any]]:

@@ -2,7 +2,8 @@
 
 import json
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, tzinfo
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -37,7 +38,7 @@ class Envelope:
 
     def header(self) -> dict[str, Any]:
         header = {
-            "time": self.time.isoformat(),
+            "time": _stamp(self.time, self.time.tzinfo),
             "id": self.id,
             "sender": self.sender,
             "recipient": self.recipient,
@@ -50,6 +51,12 @@ class Envelope:
 
     def body_json(self) -> str:
         return self.body.__pydantic_serializer__.to_json(self.body, exclude_none=True).decode()
+
+
+@lru_cache(maxsize=4)
+def _stamp(time: datetime, _zone: tzinfo | None) -> str:
+    """All of a slot's messages have the same. The zone is named, since equality ignores it."""
+    return time.isoformat()
 
 
 def parse_envelope(header: dict[str, Any], body_json: str) -> Envelope:

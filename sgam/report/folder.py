@@ -129,9 +129,10 @@ class RunFolder:
         self.messages += 1
 
     def write_step(self, time: datetime, rows: Iterable[Row]) -> None:
+        stamp = time.isoformat()
         csv.writer(self._file(SCHEDULE), lineterminator="\n").writerows(
             (
-                time.isoformat(),
+                stamp,
                 as_text(row.device),
                 row.phase,
                 f"{round(row.power_kw, 6) + 0.0:.6f}",

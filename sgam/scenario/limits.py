@@ -8,4 +8,4 @@ MAX_DEPTH = 20
 MAX_VALUES = 10_000_000  # in a scenario with its aliases expanded, or in a price document
 MAX_SLOTS = 1_000_000
 MAX_STAYS = 20_000
-MAX_DEVICE_SLOTS = 250_000_000  # a schedule holds 16 bytes for each
+MAX_DEVICE_SLOTS = 250_000_000  # a schedule holds 9 bytes for each

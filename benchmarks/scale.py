@@ -79,7 +79,7 @@ def year(data: Path, work: Path) -> None:
         "| Trace | Seconds | Planning, s | Plans | Messages | Rules broken | MB by quarter | Peak |"
     )
     print("|---|--:|--:|--:|--:|--:|--:|--:|")
-    for trace in ("all", "negotiations")[:1]:
+    for trace in ("all", "none"):
         seen, summary = run(work, full_house(data, 366), "--transport", "local", "--trace", trace)
         size = seen.memory_mb[-1][0]
         stepping = [(done, mb) for done, mb in seen.memory_mb if done < size]
@@ -124,15 +124,13 @@ def cars(_data: Path, work: Path) -> None:
 
 
 def sweep(_data: Path, work: Path) -> None:
-    """The shipped study, with the agents."""
+    """The shipped study of 100 variants, with the agents and without."""
     study = yaml.safe_load(Path("scenarios/studies/hosting.yaml").read_text())
-    (work / "study.yaml").write_text(yaml.safe_dump(study | {"command": "run"}))
-    print("| Workers | Seconds | Times faster |\n|--:|--:|--:|")
-    first_s = None
-    for workers in (1, 2):
-        seconds = watched(work, "sweep", "study.yaml", "--workers", workers).seconds
-        first_s = first_s or seconds
-        print_row(workers, f"{seconds:.0f}", f"{first_s / seconds:.2f}")
+    print("| Command | One worker, s | Two, s | Times faster |\n|---|--:|--:|--:|")
+    for command in ("run", "plan"):
+        (work / "study.yaml").write_text(yaml.safe_dump(study | {"command": command}))
+        one, two = (watched(work, "sweep", "study.yaml", "--workers", n).seconds for n in (1, 2))
+        print_row(f"`{command}`", f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}")
 
 
 def rates(data: Path, work: Path) -> None:

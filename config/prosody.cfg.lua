@@ -18,5 +18,7 @@ allow_registration = false
 modules_enabled = { "roster", "saslauth", "tls", "ping" }
 modules_disabled = { "s2s", "s2s_auth_certs", "offline" }
 network_settings = { nagle = false }
+-- By default it collects garbage whenever its memory has grown by 5 %, and does little else.
+gc = { mode = "incremental", threshold = 200, speed = 200 }
 
 VirtualHost($domain)

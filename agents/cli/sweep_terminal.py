@@ -57,7 +57,9 @@ def show_result(folder: SweepFolder) -> None:
         terminal.out.print(means, "The figures are means over a strategy's variants.\n")
     if asked := folder.outline.largest:
         keys = [key for key in (*folder.outline.keys, "strategy") if key != asked.key]
-        table = terminal.table(*keys, f"Largest {asked.key}", "Stopped by", left=len(keys) + 2)
+        table = terminal.table(
+            *keys, f"Largest {asked.name or asked.key}", "Stopped by", left=len(keys) + 2
+        )
         for answer in (answers := folder.answers())[:_MOST_ROWS_SHOWN]:
             table.add_row(*(str(answer[key]) for key in keys), *in_words(answer))
         if answers[_MOST_ROWS_SHOWN:]:

@@ -4,10 +4,19 @@ from agents.cli.options import ScenarioArgument
 
 
 def validate(scenario: ScenarioArgument) -> None:
-    """Check a scenario and the files it names, or a live site."""
-    from sgam.scenario.live.loading import LiveSite, load_society
+    """Check a scenario and the files it names, a study, or a live site."""
+    from agents.cli.sweep import check_methods
+    from sgam.scenario.document import Document
+    from sgam.scenario.live.loading import LiveSite, society_of
+    from sgam.scenario.loading import find_scenario
+    from sgam.scenario.study.loading import Study
 
-    loaded = load_society(scenario)
+    document = Document.read(find_scenario(scenario))
+    if isinstance(document.data, dict) and "scenario" in document.data:
+        check_methods(study := Study(document))
+        print(f"{scenario} is a valid study. Its variants: {len(study.variants):,}.")
+        return
+    loaded = society_of(document)
     if isinstance(loaded, LiveSite):
         print(f"{scenario} is a valid live site. Its agents: {', '.join(loaded.agents)}.")
         return

@@ -1,13 +1,23 @@
 """slixmpp's client, with a short way for the messages that make up nearly all of a run."""
 
+import hashlib
 from collections.abc import Callable
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from slixmpp import ClientXMPP
+from slixmpp.util.sasl.mechanisms import SCRAM
 from spade.message import Message
 
 from agents.xmpp.stanza import from_xml
+
+
+def _salted_password(scram: Any, password: str | bytes, salt: bytes, iterations: int) -> bytes:
+    text = password.encode() if isinstance(password, str) else password
+    return hashlib.pbkdf2_hmac(scram.hash().name, text, salt, iterations)
+
+
+SCRAM.Hi = _salted_password  # slixmpp's own is a loop in Python, and most of a login's time
 
 
 class Connection(ClientXMPP):

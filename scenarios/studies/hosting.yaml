@@ -13,4 +13,5 @@ seeds: [0, 1]
 command: plan
 largest:
   key: evs.random
+  name: number of cars
   at_most: {shortfall_kwh: 0.5, breached_slots: 0}

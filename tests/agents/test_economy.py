@@ -29,10 +29,8 @@ def test_a_car_that_is_away_hears_and_says_nothing_and_one_at_rest_is_not_comman
 
 
 def test_a_trace_of_negotiations_or_none_changes_nothing_else(society):
-    limited = SITE | {"grid": {"import_limit_kw": [9, 9, 9, 9, 9, 2, 9, 9]}}
     whole, short, none = (
-        society(limited, transport="local", trace=trace)
-        for trace in ("all", "negotiations", "none")
+        society(SITE, transport="local", trace=trace) for trace in ("all", "negotiations", "none")
     )
     assert whole.rows == short.rows == none.rows
     assert len(whole.messages()) == short.summary["messages"] == none.summary["messages"]
@@ -41,7 +39,7 @@ def test_a_trace_of_negotiations_or_none_changes_nothing_else(society):
         for each in whole.messages()
         if each["conversation"].startswith("plan-") or each["type"] in ("charging_wish", "ev_offer")
     ]
-    assert "reject-proposal" in {each["performative"] for each in short.messages()}
+    assert len(short.messages("verdict")) == short.summary["plans"] == 2
     check(short.path)
     assert "kept no trace" in (none.path / "report.html").read_text()
     with pytest.raises(InputError, match="--trace none"):

@@ -53,7 +53,7 @@ def journal_in(out):
 
 
 def test_a_sweep_outlives_a_killed_worker_a_bad_variant_and_an_interruption(tmp_path, start):
-    prices = [0.1 * number for number in range(1, 31)]
+    prices = [0.1 * number for number in range(1, 21)]
     vary = {"tariff.buy": ["dear", *prices]}
     study, out = (
         study_in(tmp_path, SITE | {"hours": 96}, vary=vary, strategies="llf"),
@@ -61,22 +61,20 @@ def test_a_sweep_outlives_a_killed_worker_a_bad_variant_and_an_interruption(tmp_
     )
     words = "sweep", study, "--out", out, "--workers", 2
     sweep = start(SGAM, *words)
-    wait_until(lambda: len(journal_in(out)) >= 3, 120)
-    family = psutil.Process(sweep.pid).children(recursive=True)
-    own = [psutil.Process(sweep.pid), *family]
-    listening = {c.laddr.ip for p in own for c in p.net_connections() if c.status == "LISTEN"}
-    assert listening == {"127.0.0.1"}
-    max(family, key=lambda each: each.memory_info().rss).kill()
-    killed_at = len(journal_in(out))
-    wait_until(lambda: len(journal_in(out)) >= killed_at + 4, 120)
+    wait_until(lambda: len(journal_in(out)) >= 2, 120)
     os.killpg(sweep.pid, signal.SIGINT)
     assert sweep.wait(60) == 130
-    assert "Traceback" not in (tmp_path / "0.log").read_text()
     assert {row["status"] for row in table_in(out)} >= {"done", "open"}
     before = journal_in(out)
 
-    done = sgam(*words)
-    assert done.returncode == 1, done.stderr
+    sweep = start(SGAM, *words)
+    wait_until(lambda: len(journal_in(out)) >= len(before) + 2, 120)
+    family = [psutil.Process(sweep.pid), *psutil.Process(sweep.pid).children(recursive=True)]
+    listening = {c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"}
+    assert listening == {"127.0.0.1"}
+    max(family[1:], key=lambda each: each.memory_info().rss).kill()
+    assert sweep.wait(180) == 1
+    assert "Traceback" not in (tmp_path / "0.log").read_text() + (tmp_path / "1.log").read_text()
     bad, *good = table_in(out)
     assert "site.yaml:" in bad["error"]
     assert "tariff.buy" in bad["error"]

@@ -94,7 +94,7 @@ def write_sweep_report(folder: SweepFolder) -> Path:
         "titles": TITLES,
         "colours": COLOURS,
     }
-    data |= {"across": outline.largest and outline.largest.key}
+    data |= {"largest": outline.largest and outline.largest.model_dump()}
     answers = {"answers": folder.answers(), "in_words": in_words}
     return _write(
         folder.path,

@@ -6,9 +6,8 @@ from typing import Any
 from sgam.scenario.study.spec import FIGURES
 
 Row = dict[str, Any]
-TITLES = {
+TITLES = {  # of the figures that get a chart
     "objective": "Cost",
-    "on_arrival_objective": "Cost of charging on arrival",
     "bill": "Bill for energy and demand",
     "charged_kwh": "Energy charged, kWh",
     "shortfall_kwh": "Energy missing, kWh",

@@ -88,7 +88,10 @@ def load_live_site(path: str | Path) -> LiveSite:
 
 
 def load_society(path_or_name: str) -> Scenario | LiveSite:
+    return society_of(Document.read(find_scenario(path_or_name)))
+
+
+def society_of(document: Document) -> Scenario | LiveSite:
     """A live site is told by its meter."""
-    document = Document.read(find_scenario(path_or_name))
     is_live = isinstance(document.data, dict) and "meter" in document.data
     return LiveSite(document) if is_live else scenario_of(document)

@@ -43,6 +43,7 @@ def _not_empty(values: Any) -> Any:
 class LargestSpec(Section):
     key: Text
     at_most: dict[Figure, Number]
+    name: Text | None = None  # of the key, in the report
 
 
 class StudySpec(Section):

@@ -3,7 +3,7 @@ const SYMBOLS = ["circle-open", "square-open", "diamond-open", "triangle-up-open
 const valuesOf = (key) => [...new Set(data.rows.map((row) => row[key]))];
 const varied = data.keys.filter((key) => valuesOf(key).length > 1);
 const held = new Map(varied.map((key) => [key, valuesOf(key)[0]]));
-let across = varied.includes(data.across) ? data.across : varied[0] ?? "strategy";
+let across = varied.includes(data.largest?.key) ? data.largest.key : varied[0] ?? "strategy";
 
 // Two long values may differ only past what a label shows, so those are numbered.
 const labelOf = (key, value) =>
@@ -35,7 +35,7 @@ async function drawFigures() {
     }));
     const axis = { title: { text: title, font: { size: 11 } } };
     await draw($("#figures"), { id: figure, title, note: "", traces, heightPx: 200, margin: { l: 62 }, yaxis: axis, layout: { hovermode: "x unified", scattermode: isNumeric ? "overlay" : "group" } },
-      { title: { text: plain(across) }, type: isNumeric ? "linear" : "category", fixedrange: true });
+      { title: { text: plain((across === data.largest?.key && data.largest.name) || across), font: { size: 11 } }, type: isNumeric ? "linear" : "category", fixedrange: true });
   }
 }
 

@@ -4,7 +4,6 @@ python -m benchmarks.faults [FIRST_SEED END_SEED]
 """
 
 import contextlib
-import csv
 import io
 import json
 import random
@@ -21,8 +20,7 @@ import yaml
 from agents.cli.run import run
 from sgam.business.grid_figures import flows_of
 from sgam.communication.conformance import check_trace
-from sgam.component.quantities import WIRINGS
-from sgam.component.schedule import Schedule
+from sgam.report.stored import Stored
 from sgam.scenario.loading import load_scenario
 
 START, SLOTS = datetime(2025, 6, 11, 12), 20
@@ -115,21 +113,10 @@ def scenario_for(seed: int) -> Spec:
     return spec | {"feeder": {"transformer_kva": 30, "lines": [line]}, "sites": sites}
 
 
-def _breached_slots(path: Path, out: Path) -> set[int]:
+def _breached_slots(out: Path) -> set[int]:
     """Read back from schedule.csv."""
-    scenario = load_scenario(path)
-    done = Schedule.joined(map(Schedule.idle, scenario.sites))
-    with (out / "schedule.csv").open() as file:
-        for row in csv.DictReader(file):
-            device, slot = (
-                row["device"],
-                scenario.timeline.slot_at(datetime.fromisoformat(row["time"])),
-            )
-            done.power_kw[device][slot] = float(row["power_kw"])
-            done.wiring[device][slot] = WIRINGS.index(row["phase"])  # type: ignore[arg-type]
-            done.reactive_kvar.setdefault(device, np.zeros(SLOTS))[slot] = float(
-                row["reactive_kvar"]
-            )
+    stored = Stored.read(out)
+    scenario, done = stored.scenario, stored.schedule
     in_kw = (site.connection.breaches(done.of(site).devices_kw()) for site in scenario.sites)
     in_the_flow = scenario.feeder.breached(flows_of(scenario.sites, done)).any(axis=1)
     return {b.slot for each in in_kw for b in each} | set(np.flatnonzero(in_the_flow).tolist())
@@ -144,7 +131,7 @@ def outcome_of(seed: int, folder: Path, transport: Any = "local") -> str:
     summary = json.loads((out / "summary.json").read_text())
     with (out / "trace.jsonl").open() as lines:
         assert not (findings := check_trace(lines, summary["agents"]).findings), findings
-    breached = _breached_slots(path, out)
+    breached = _breached_slots(out)
     assert len(breached) == summary["breached_slots"], "the summary misses a breach"
     faults = load_scenario(path).faults
     unexplained = breached - {

@@ -47,6 +47,7 @@ def sweep(
         raise InputError("--scheduler and --workers exclude each other. Remove one.")
     loaded = load_study(study)
     check_methods(loaded)
+    terminal.show_notes(loaded.notes)
     name = re.sub(r"[^\w-]+", "-", loaded.name).strip("-")[:40]
     folder = SweepFolder.begin(out or Path("runs", f"{name}-sweep"), loaded)
     left = [v for v in loaded.variants if force or not folder.is_done(v.id, with_files=keep)]
@@ -55,6 +56,8 @@ def sweep(
     try:
         if left:
             _work_through(loaded, left, folder, scheduler, workers, keep)
+    except InputError:
+        raise
     except (KeyboardInterrupt, SgamError):
         terminal.show_notes([f"Stopped. What is done is in {folder.path}; run it again to go on."])
         raise
@@ -102,4 +105,4 @@ def _work_through(
             terminal.show_notes(["The scheduler has no worker yet. Waiting for one."])
         for variant, (result, files) in outcomes(client, study.materials, left, keep=keep):
             folder.add(variant.id, result, files)
-            advance(variant.labels, result.get("error"))
+            advance(variant.labels, result)

@@ -11,7 +11,7 @@ from agents.cli import terminal
 from sgam.report.sweep.figures import Row, in_words
 from sgam.report.sweep.folder import SweepFolder
 
-_MOST_FAILURES_SHOWN, _MOST_ROWS_SHOWN = 5, 40
+_MOST_TOLD, _MOST_ROWS_SHOWN = 10, 40
 _LOG_EVERY_S = 10
 _MEANS = {
     "Cost": "objective",
@@ -22,22 +22,31 @@ _MEANS = {
 
 
 @contextmanager
-def progress(variants: int, left: int) -> Iterator[Callable[[Row, str | None], None]]:
-    """Yields what is called with each variant's labels, and its error if it has one."""
+def progress(variants: int, left: int) -> Iterator[Callable[[Row, Row], None]]:
+    """Yields what is called with each variant's labels and result."""
     remaining = TimeRemainingColumn(elapsed_when_finished=True)
-    failures, logged_at = 0, time.monotonic()
+    logged_at = time.monotonic()
+    notes: set[str] = set()
+    failures: set[str] = set()
+
+    def tell_once(text: str, told: set[str]) -> None:
+        if text not in told and len(told) < _MOST_TOLD:
+            told.add(text)
+            terminal.show_notes([terminal.printable(text)])
+
     with Progress(
         BarColumn(), MofNCompleteColumn(), "variants", remaining, console=terminal.err
     ) as bar:
         task = bar.add_task("", total=variants, completed=variants - left)
 
-        def advance(labels: Row, error: str | None) -> None:
-            nonlocal failures, logged_at
+        def advance(labels: Row, result: Row) -> None:
+            nonlocal logged_at
             bar.advance(task)
-            failures += bool(error)
-            if error and failures <= _MOST_FAILURES_SHOWN:
+            for note in result.get("notes", ()):
+                tell_once(note, notes)
+            if error := result.get("error"):
                 which = ", ".join(f"{key} {str(value)[:60]}" for key, value in labels.items())
-                terminal.show_notes([terminal.printable(f"Failed with {which}: {error}")])
+                tell_once(f"Failed with {which}: {error}", failures)
             # A log file gets no bar until the end.
             if not terminal.err.is_terminal and time.monotonic() > logged_at + _LOG_EVERY_S:
                 logged_at = time.monotonic()

@@ -14,7 +14,11 @@ def validate(scenario: ScenarioArgument) -> None:
     document = Document.read(find_scenario(scenario))
     if isinstance(document.data, dict) and "scenario" in document.data:
         check_methods(study := Study(document))
-        print(f"{scenario} is a valid study. Its variants: {len(study.variants):,}.")
+        print(
+            *study.notes,
+            f"{scenario} is a valid study. Its variants: {len(study.variants):,}.",
+            sep="\n",
+        )
         return
     loaded = society_of(document)
     if isinstance(loaded, LiveSite):

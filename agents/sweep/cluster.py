@@ -3,8 +3,8 @@
 import logging
 import tempfile
 import warnings
+from asyncio import CancelledError
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 
 import dask
@@ -31,10 +31,12 @@ agents.tuning.tune_process()
 @contextmanager
 def client_of(scheduler: str | None, workers: int) -> Iterator[Client]:
     """Without a scheduler, so many processes on this machine."""
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # what matters reaches us as an error
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         if scheduler is None:
             stack.enter_context(dask.config.set(_ON_THIS_MACHINE))
+            scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="sgam-"))
             cluster = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -42,15 +44,18 @@ def client_of(scheduler: str | None, workers: int) -> Iterator[Client]:
                 # dask runs whatever it is sent, so only holders of a throwaway key may connect.
                 security=True,
                 dashboard_address=None,
-                scheduler_kwargs={"http_prefix": "/", "dashboard_address": "127.0.0.1:0"},
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
                 memory_limit=None,  # past a limit, a worker would pause for ever
-                local_directory=stack.enter_context(tempfile.TemporaryDirectory(prefix="sgam-")),
+                local_directory=scratch,
+                env={"TMPDIR": scratch},  # so that a killed worker leaves nothing behind
                 preload=[_ON_A_LOCAL_WORKER],
                 silence_logs=logging.CRITICAL,
             )
             yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
             return
         try:
+            if scheduler.rpartition("://")[0] not in ("", "tcp", "tls"):
+                raise ValueError("it is neither tcp:// nor tls://")
             client = Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(
@@ -73,11 +78,11 @@ def outcomes(
     for future in as_completed(futures, loop=client.loop):
         try:
             outcome = future.result()
-        except (CancelledError, OSError):
-            raise SgamError("The scheduler is gone.") from None
         except KilledWorker:
             outcome = failure("Each worker that took it died. It may need more memory.")
-        except Exception as error:
+        except (Exception, CancelledError) as error:
+            if future.status != "error":
+                raise SgamError("The scheduler is gone, or has cancelled the work.") from None
             outcome = failure(f"{type(error).__name__}: {error}. Has the worker the same sgam?")
         yield futures.pop(future), outcome
         future.release()

@@ -56,4 +56,5 @@ def _outcome(materials: Materials, variant: Variant, folder: Path, keep: bool) -
         summary = launch(scenario, settings, out, force=False, with_report=False).summary
     # The summary goes last: with it, a folder counts as whole.
     paths = sorted(out.iterdir(), key=lambda path: path.name == SUMMARY) if keep else []
-    return {"status": "done"} | figures_of(summary), {p.name: p.read_bytes() for p in paths}
+    result = {"status": "done"} | figures_of(summary) | {"notes": scenario.notes}
+    return result, {p.name: p.read_bytes() for p in paths}

@@ -20,7 +20,7 @@ from sgam.scenario.fields import suggestion
 from sgam.scenario.happenings import faults_of
 from sgam.scenario.sites import Member, member_of
 from sgam.scenario.spec import ScenarioSpec
-from sgam.scenario.text import LAST_RESORT
+from sgam.scenario.text import LAST_RESORT, READ_AS_LAST_RESORT
 from sgam.scenario.validation import validate
 from sgam.shipped import shipped_scenarios
 
@@ -83,7 +83,7 @@ def scenario_of(document: Document) -> Scenario:
     spec = validate(document)
     context = Context(document, spec)
     if document.encoding == LAST_RESORT:
-        context.note([], "is not UTF-8, and was read as Windows-1252. Check its names.")
+        context.note([], READ_AS_LAST_RESORT)
     members = [member_of(context, ("sites", n), each.id, each) for n, each in enumerate(spec.sites)]
     members = members or [member_of(context, (), "", spec)]
     _check_ids(context, members)

@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 LAST_RESORT = "cp1252"
+READ_AS_LAST_RESORT = "is not UTF-8, and was read as Windows-1252. Check its names."
 
 
 def read_text(path: Path) -> str:

@@ -32,6 +32,8 @@ _WORDING = {
 
 
 def validate(document: Document) -> ScenarioSpec:
+    if isinstance(document.data, dict) and "scenario" in document.data:
+        raise InputError(f"{document.path}: is a study, not a scenario. Use `sgam sweep`.")
     return validated(ScenarioSpec, _without_empty_sections(document.data), document)
 
 

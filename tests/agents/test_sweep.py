@@ -13,7 +13,7 @@ import pytest
 import yaml
 
 import sgam as api
-from tests.helpers import SGAM, car, free_port, listens, sgam, site, wait_until
+from tests.helpers import SGAM, car, free_port, listens, site, wait_until
 
 DASK = str(Path(sys.executable).with_name("dask"))
 SITE = site(buy=[0.4, 0.1, 0.2, 0.3], evs=[car(needs_kwh=4, max_charge_kw=4)])
@@ -103,6 +103,7 @@ def test_a_cluster_needs_none_of_the_clients_files(tmp_path, start):
         file.unlink()
     start(DASK, "worker", address, "--nthreads", 2, "--no-nanny", *local, cwd=elsewhere)
     assert sweep.wait(120) == 0, (tmp_path / "1.log").read_text()
+    assert (tmp_path / "1.log").read_text().count("tariff.buy: read night.csv as") == 1
     rows = table_in(out)
     assert [float(row["objective"]) for row in rows] == pytest.approx([0.4, 1.6, 2.0, 3.6])
     kept = api.open_run(out / "variants" / rows[2]["variant"])

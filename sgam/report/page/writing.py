@@ -87,7 +87,8 @@ def write_comparison_report(folder: Path, plans: Sequence[Stored]) -> Path:
 def write_sweep_report(folder: SweepFolder) -> Path:
     """And its table, so that the two agree."""
     folder.write_table()
-    outline, rows = folder.outline, folder.rows()
+    outline = folder.outline
+    rows = [{key: row[key] for key in row if key != "notes"} for row in folder.rows()]
     data: dict[str, Any] = {
         "rows": rows,
         "keys": outline.keys,

@@ -3,10 +3,11 @@
 import csv
 import json
 from contextlib import suppress
+from math import inf
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, FiniteFloat, ValidationError
 
 from sgam.errors import InputError
 from sgam.report.comparison import TABLE as COMPARISON
@@ -28,7 +29,14 @@ class Outline(BaseModel):
     command: str
     keys: list[str]
     largest: LargestSpec | None
-    variants: list[dict[str, int | float | str]]
+    variants: list[dict[str, int | FiniteFloat | str]]
+
+    def is_whole(self) -> bool:
+        labels, asked = {"variant", "strategy", "seed", *self.keys}, self.largest
+        return bool(self.variants) and all(
+            each.keys() == labels and (not asked or isinstance(each.get(asked.key), int | float))
+            for each in self.variants
+        )
 
 
 class SweepFolder:
@@ -70,10 +78,9 @@ class SweepFolder:
             outline = Outline.model_validate_json(read_text(path / OUTLINE))
         except ValidationError as error:
             if error.errors()[0]["loc"] == ("version",):
-                raise InputError(f"{path / OUTLINE}: is of a newer format. Upgrade sgam.") from None
+                raise InputError(f"{path / OUTLINE}: is not of version 1. Upgrade sgam.") from None
             outline = None
-        labels = {"variant", "strategy", "seed", *outline.keys} if outline else set()
-        if not (outline and outline.variants and all(set(v) == labels for v in outline.variants)):
+        if not (outline and outline.is_whole()):
             raise InputError(
                 f"{path / OUTLINE}: is damaged. Remove it and {TABLE}, and run `sgam sweep` again: "
                 "no result is lost."
@@ -125,6 +132,7 @@ def _result_in(line: str) -> Row | None:
         return None
     if not (isinstance(result, dict) and isinstance(result.get("variant"), str)):
         return None
-    has_figures = all(type(result.get(figure)) in (int, float) for figure in FIGURES)
+    figures = (result.get(figure) for figure in FIGURES)
+    has_figures = all(isinstance(each, int | float) and abs(each) < inf for each in figures)
     is_whole = has_figures if result.get("status") == "done" else result.get("status") == "failed"
     return result if is_whole else None

@@ -18,7 +18,7 @@ from sgam.scenario.limits import MAX_CSV_MB
 from sgam.scenario.loading import Scenario, find_scenario, scenario_of
 from sgam.scenario.study.changes import changed, reseeded, with_files
 from sgam.scenario.study.spec import StudySpec
-from sgam.scenario.text import read_bytes
+from sgam.scenario.text import LAST_RESORT, READ_AS_LAST_RESORT, read_bytes
 from sgam.scenario.validation import validate, validated
 from sgam.shipped import shipped_scenarios, shipped_studies
 
@@ -39,6 +39,7 @@ class Materials:
     spec: StudySpec
     path: Path  # of the scenario, for messages only
     text: str
+    encoding: str
     data: Any = None
     files: dict[str, bytes] = field(default_factory=dict)
 
@@ -49,7 +50,7 @@ class Materials:
                 data = changed(data, key, value)
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
-        document = Document(self.path, self.text)
+        document = Document(self.path, self.text, self.encoding)
         document.data = reseeded(data, variant.seed)
         return document
 
@@ -85,6 +86,8 @@ class Study:
         self.materials = self._materials()
         self.variants = self._variants()
         self._refuse_if_none_can_work()
+        is_guessed = document.encoding == LAST_RESORT
+        self.notes = [document.message([], READ_AS_LAST_RESORT)] * is_guessed
 
     def refusal(self, key: Key, text: str) -> InputError:
         return InputError(self._document.message(key, text))
@@ -98,7 +101,7 @@ class Study:
         except InputError as error:
             raise self.refusal(["scenario"], str(error)) from None
         scenario = Document.read(path)
-        self.materials = materials = Materials(self.spec, path, scenario.text)
+        self.materials = materials = Materials(self.spec, path, scenario.text, scenario.encoding)
         materials.data = with_files(scenario.data, partial(self._packed, path.parent, ["scenario"]))
         for key, value in self.spec.set.items():
             materials.data = self._changed(["set", key], self._with_files(["set", key], value))

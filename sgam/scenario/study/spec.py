@@ -1,5 +1,6 @@
 """The keys of a study's file."""
 
+from math import inf
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, model_validator
@@ -74,7 +75,9 @@ class StudySpec(Section):
             )
         if self.largest:
             values = self.vary.get(self.largest.key, [None])
-            if not all(type(each) in (int, float) for each in values):
+            if not all(type(each) in (int, float) and abs(each) < inf for each in values):
                 mend = suggestion(self.largest.key, self.vary.keys() - {self.largest.key})
-                raise KeyProblem("largest", f"its `key` must have numbers under `vary`. {mend}")
+                raise KeyProblem(
+                    "largest", f"its `key` must have finite numbers under `vary`. {mend}"
+                )
         return self

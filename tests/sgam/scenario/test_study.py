@@ -49,7 +49,7 @@ def test_a_key_is_changed_in_a_copy(key, value, expected):
         ({"vary": {"sockets": [2, 2]}}, "has a value twice"),
         ({"vary": {"tariff.buy.file": ["gone.csv"]}}, "study.yaml:3: .*gone.csv cannot be read"),
         ({"vary": {k: list(range(99)) for k in ("hours", "sockets", "name")}}, "970,299 variants"),
-        ({"largest": {"key": "sockets", "at_most": {}}}, "must have numbers under `vary`"),
+        ({"largest": {"key": "sockets", "at_most": {}}}, "must have finite numbers under `vary`"),
         ({"largest": {"key": "sockets", "at_most": {"cost": 1}}}, "`cost` is not a choice"),
         ({"strategy": "llf"}, "Did you mean `strategies`"),
         ({"version": 2}, "Upgrade sgam"),

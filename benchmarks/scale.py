@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
@@ -40,7 +41,7 @@ def watched(work: Path, *words: object) -> Watched:
         with suppress(psutil.NoSuchProcess, FileNotFoundError):
             cpu_s = sum(process.cpu_times()[:2])
             samples.append((schedule.stat().st_size, process.memory_info().rss / 1e6))
-        time.sleep(0.1)
+        time.sleep(0.25)
     if process.returncode:
         sys.exit(f"sgam {' '.join(map(str, words))} failed with status {process.returncode}.")
     return Watched(time.perf_counter() - began, cpu_s, samples)
@@ -76,16 +77,21 @@ def full_house(data: Path, days: int) -> dict[str, Any]:
 
 def year(data: Path, work: Path) -> None:
     print(
-        "| Trace | Seconds | Planning, s | Plans | Messages | Rules broken | MB by quarter | Peak |"
+        "| House with | Cost | On arrival | Seconds | Planning, s | Plans | Messages | Rules broken | MB by quarter | Peak |"
     )
-    print("|---|--:|--:|--:|--:|--:|--:|--:|")
-    for trace in ("all", "none"):
-        seen, summary = run(work, full_house(data, 366), "--transport", "local", "--trace", trace)
+    print("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|")
+    whole = full_house(data, 366)
+    for name, spec in {
+        "A car": whole | {"batteries": [], "pv": []},
+        "And a battery and PV": whole,
+    }.items():
+        seen, summary = run(work, spec, "--transport", "local")
         size = seen.memory_mb[-1][0]
         stepping = [(done, mb) for done, mb in seen.memory_mb if done < size]
         by_quarter = (max(mb for done, mb in stepping if 4 * done // size == n) for n in range(4))
         print_row(
-            trace,
+            name,
+            *(f"{each['objective']:,.2f}" for each in (summary, summary["on_arrival"])),
             f"{seen.seconds:.0f}",
             f"{summary['solve_seconds']:.0f}",
             f"{summary['plans']:,}",
@@ -95,9 +101,6 @@ def year(data: Path, work: Path) -> None:
             f"{max(mb for _, mb in seen.memory_mb):.0f}",
         )
         (work / "out" / "schedule.csv").unlink()
-    print(
-        f"\nCost {summary['objective']:.2f}; on arrival {summary['on_arrival']['objective']:.2f}."
-    )
 
 
 def cars(_data: Path, work: Path) -> None:
@@ -126,11 +129,26 @@ def cars(_data: Path, work: Path) -> None:
 def sweep(_data: Path, work: Path) -> None:
     """The shipped study of 100 variants, with the agents and without."""
     study = yaml.safe_load(Path("scenarios/studies/hosting.yaml").read_text())
-    print("| Command | One worker, s | Two, s | Times faster |\n|---|--:|--:|--:|")
+    print("| Work | One worker, s | Two, s | Times faster |\n|---|--:|--:|--:|")
     for command in ("run", "plan"):
         (work / "study.yaml").write_text(yaml.safe_dump(study | {"command": command}))
         one, two = (watched(work, "sweep", "study.yaml", "--workers", n).seconds for n in (1, 2))
-        print_row(f"`{command}`", f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}")
+        print_row(f"100 variants by `{command}`", f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}")
+    one, two = (_plain_runs_s(work, at_once) for at_once in (1, 2))
+    print_row("Eight plain runs, without dask", f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}")
+
+
+def _plain_runs_s(work: Path, at_once: int) -> float:
+    """What the machine itself gains from a second process."""
+
+    def run_one(number: int) -> None:
+        words = ["run", "apartment", "--transport", "local", "--out", f"{at_once}-{number}"]
+        subprocess.run([SGAM, *words], cwd=work, check=True, **QUIET)
+
+    began = time.perf_counter()
+    with ThreadPoolExecutor(at_once) as pool:
+        list(pool.map(run_one, range(8)))
+    return time.perf_counter() - began
 
 
 def rates(data: Path, work: Path) -> None:

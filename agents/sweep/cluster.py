@@ -16,7 +16,11 @@ from sgam.scenario.study.loading import Materials, Variant
 
 _CONNECT_S = 10
 _ON_THIS_MACHINE = {
+    # It watches itself many times a second, for a dashboard that is not there.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.scheduler.active-memory-manager.start": False,
     # dask's own value has memory handed back to the system all the time.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
@@ -73,7 +77,9 @@ def outcomes(
         # A task, since the scheduler can repeat that. Scattered data would die with its worker.
         shared = client.submit(_as_it_is, materials, pure=False)
     futures = {
-        client.submit(work_on, shared, variant, keep, pure=False): variant for variant in variants
+        client.submit(work_on, shared, variant, keep, pure=False): variant
+        # A grid mostly ends with its largest variants, on which one worker would finish alone.
+        for variant in reversed(variants)
     }
     for future in as_completed(futures, loop=client.loop):
         try:

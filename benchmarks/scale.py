@@ -77,7 +77,8 @@ def full_house(data: Path, days: int) -> dict[str, Any]:
 
 def year(data: Path, work: Path) -> None:
     print(
-        "| House with | Cost | On arrival | Seconds | Planning, s | Plans | Messages | Rules broken | MB by quarter | Peak |"
+        "| House with | Cost | On arrival | Seconds | Planning, s | Plans | Messages "
+        "| Rules broken | MB by quarter | Peak |"
     )
     print("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|")
     whole = full_house(data, 366)

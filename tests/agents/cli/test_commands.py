@@ -49,8 +49,8 @@ def test_init_keeps_an_existing_file(tmp_path):
 
 
 def test_scenarios_lists_the_shipped_ones():
-    first_words = {line.split()[0] for line in sgam("scenarios").stdout.splitlines()}
-    assert {"household", "seven-kw", "apartment"} <= first_words
+    first_words = {line.split(" ")[0] for line in sgam("scenarios").stdout.splitlines()}
+    assert {"household", "seven-kw", "apartment", "hosting"} <= first_words
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """Reading speed, and the rolling controller against foresight on public data.
 
-python -m benchmarks.real_data DATA_FOLDER [reading | month | logs ...]
+python -m benchmarks.real_data DATA [reading | month | logs ...]
 
 The folder holds the downloads that tests/sgam/scenario/test_real_files.py names.
 """

@@ -1,6 +1,6 @@
 """A year, a large car park, a study and a neighbourhood, each as a whole command.
 
-python -m benchmarks.scale DATA_FOLDER [year | cars | sweep | rates ...]
+python -m benchmarks.scale DATA [year | cars | sweep | rates ...]
 
 The folder holds the downloads that tests/sgam/scenario/test_real_files.py names.
 """

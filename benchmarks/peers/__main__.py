@@ -1,6 +1,6 @@
 """sgam against ACN-Sim and EMHASS: the same inputs, and one evaluator for every schedule.
 
-python -m benchmarks.peers DATA_FOLDER [car_park | house ...]
+python -m benchmarks.peers DATA [car_park | house ...]
 
 The folder holds the downloads that tests/sgam/scenario/test_real_files.py names. The first call
 installs the peers into benchmarks/peers/.venv.

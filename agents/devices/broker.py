@@ -4,7 +4,6 @@ import asyncio
 import logging
 import ssl
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 
 import aiomqtt
 
@@ -17,12 +16,20 @@ _RETRY_S = 2
 
 
 class Broker:
-    def __init__(self, spec: BrokerSpec, site: LiveSite, key: Key) -> None:
-        self._spec = spec
+    def __init__(
+        self, spec: BrokerSpec, site: LiveSite, key: Key, tell: Callable[[str], None] | None = None
+    ) -> None:
+        self._spec, self._tell = spec, tell
         self._password = spec.password_env and site.secret(
             [*key, "password_env"], spec.password_env
         )
         self.client: aiomqtt.Client | None = None  # while connected
+        self.problem: str | None = None
+
+    def _note(self, problem: str | None) -> None:
+        if self._tell and problem != self.problem:
+            self._tell(problem or "works")
+        self.problem = problem
 
     async def keep(
         self, session: Callable[[aiomqtt.Client], Awaitable[None]], will: aiomqtt.Will | None
@@ -38,9 +45,12 @@ class Broker:
                 keepalive=15,
                 tls_context=ssl.create_default_context() if spec.tls else None,
             )
-            with suppress(aiomqtt.MqttError):
+            try:
                 async with client:
                     self.client = client
+                    self._note(None)
                     await session(client)
+            except aiomqtt.MqttError as error:
+                self._note(f"no connection to the broker at {spec.host}:{spec.port}: {error}")
             self.client = None
             await asyncio.sleep(_RETRY_S)

@@ -80,7 +80,7 @@ class MqttDriver(Driver):
 
     async def read(self) -> Reading:
         if not self._broker.client:
-            raise DriverError(f"the broker at {self.options.host} cannot be reached, or refuses us")
+            raise DriverError(self._broker.problem or "its broker has not answered yet")
         since = time.monotonic() - self.options.max_age_s
         # Powers must be fresh. States are often sent only when they change.
         now = {k: v for k, (v, at) in self._latest.items() if at > since or not k.endswith("_kw")}

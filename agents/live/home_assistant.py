@@ -3,7 +3,7 @@
 import asyncio
 import json
 import re
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from typing import Any
 
 import aiomqtt
@@ -33,7 +33,9 @@ def _sensors(site: LiveSite, now: dict[str, Any]) -> dict[str, tuple[str, float 
     return sensors
 
 
-def publisher(site: LiveSite, spec: BrokerSpec, overview: Overview) -> Coroutine[Any, Any, None]:
+def publisher(
+    site: LiveSite, spec: BrokerSpec, overview: Overview, tell: Callable[[str], None]
+) -> Coroutine[Any, Any, None]:
     node = _slug(site.name)
     status = f"sgam/{node}/status"
 
@@ -64,4 +66,5 @@ def publisher(site: LiveSite, spec: BrokerSpec, overview: Overview) -> Coroutine
             raise
 
     will = aiomqtt.Will(status, "offline", qos=1, retain=True)
-    return Broker(spec, site, ["home_assistant"]).keep(publish, will)
+    broker = Broker(spec, site, ["home_assistant"], lambda what: tell(f"home_assistant: {what}"))
+    return broker.keep(publish, will)

@@ -119,7 +119,7 @@ class LiveSociety:
             if broker := site.spec.home_assistant:
                 from agents.live.home_assistant import publisher
 
-                meanwhile(publisher(site, broker, overview))
+                meanwhile(publisher(site, broker, overview, self._tell))
             self._tell(
                 f"The page is at {await stack.enter_async_context(serve_page(site, overview))}"
             )

@@ -1,9 +1,11 @@
 """SunSpec, MQTT, price providers and a driver of one's own, over loopback sockets."""
 
 import asyncio
+import getpass
 import json
 import re
 import shutil
+import subprocess
 import threading
 from datetime import datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -18,6 +20,7 @@ from agents.live import price_feed
 from agents.live.port import Port
 from agents.live.price_feed import PriceFeed
 from agents.live.state import State
+from agents.xmpp.certificates import self_signed
 from sgam.scenario.live.loading import load_live_site
 from sgam.scenario.live.prices import on_slots
 from tests.agents.live.sunspec_device import SunSpecDevice
@@ -25,6 +28,7 @@ from tests.helpers import DATA, ROOT, free_port, listens, needs_data, wait_until
 
 BATTERY = {"id": "it", "capacity_kwh": 10, "max_charge_kw": 5, "max_discharge_kw": 5}
 MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
+needs_mosquitto = pytest.mark.skipif(not MOSQUITTO, reason="Mosquitto is not installed")
 
 
 @pytest.fixture
@@ -137,7 +141,7 @@ def test_the_manuals_driver_is_found_by_its_entry_point(rig, monkeypatch):
     assert through_port(rig, "smart_meter", {"meter": meter})[0].phases_kw == (1, 0, -0.5)
 
 
-@pytest.mark.skipif(not MOSQUITTO, reason="Mosquitto is not installed")
+@needs_mosquitto
 def test_mqtt_readings_set_points_discovery_and_last_will(rig):
     broker = {"port": free_port()}
     (rig.folder / "broker.conf").write_text(
@@ -189,6 +193,36 @@ def test_mqtt_readings_set_points_discovery_and_last_will(rig):
     asyncio.run(talk())
     config = json.loads(latest["homeassistant/sensor/sgam_Home/L1_power/config"])
     assert (config["state_topic"], config["unit_of_measurement"]) == ("sgam/Home/L1_power", "kW")
+
+
+@needs_mosquitto
+@pytest.mark.parametrize(
+    ("password", "is_trusted", "told"),
+    [
+        ("the-right-one", True, "no recent number on em"),
+        ("a-wrong-one", True, "home_assistant: no connection .* Not authorized"),
+        ("the-right-one", False, "smart_meter: no connection .*certificate verify failed"),
+    ],
+)
+def test_a_broker_with_tls_and_a_password(rig, password, is_trusted, told):
+    port, folder = free_port(), rig.folder
+    for name, pem in zip(("crt", "key"), self_signed("127.0.0.1"), strict=True):
+        (folder / name).write_text(pem)
+    account = folder / "users", "me", "the-right-one"
+    subprocess.run(["mosquitto_passwd", "-c", "-b", *account], check=True)
+    (folder / "broker.conf").write_text(
+        f"user {getpass.getuser()}\npassword_file {folder}/users\nlistener {port} 127.0.0.1\n"
+        f"certfile {folder}/crt\nkeyfile {folder}/key"
+    )
+    rig.start(MOSQUITTO, "-c", folder / "broker.conf")
+    wait_until(lambda: listens(port))
+    broker = {"port": port, "tls": True, "username": "me", "password_env": "BROKER"}
+    phases = {f"l{number}_kw": {"topic": "em"} for number in (1, 2, 3)}
+    meter = {"driver": broker | {"type": "mqtt", "readings": phases}}
+    rig.describe(home_assistant=broker, meter=meter)
+    rig.live(BROKER=password, **({"SSL_CERT_FILE": str(folder / "crt")} if is_trusted else {}))
+    wait_until(lambda: re.search(told, rig.log.read_text()))
+    assert password not in rig.log.read_text()
 
 
 @pytest.fixture

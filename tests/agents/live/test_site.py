@@ -3,11 +3,12 @@
 import asyncio
 import json
 import sqlite3
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from urllib.error import HTTPError
 
 import pytest
 
+from agents.devices.simulated import SimulatedDriver
 from agents.live import journal
 from agents.live.clock import WallClock
 from agents.live.society import LiveSociety
@@ -113,6 +114,32 @@ def test_a_night_passes_and_the_car_is_served_in_the_cheap_hours(rig, monkeypatc
     assert sum(by_hour_kwh[3:5]) > 19  # 02:00 comes twice
     assert sum(by_hour_kwh) == pytest.approx(20, abs=1.2)
     assert (rig.folder / "trace.jsonl.2").stat().st_size <= 100_000
+
+
+def test_pv_is_held_to_the_export_limit_and_what_the_household_takes(rig):
+    rig.describe(
+        grid={"fuse_a": 25, "export_limit_kw": 2},
+        tariff={"buy": 0.3, "sell": 0.08},
+        meter={"driver": {"type": "simulated", "load_kw": [1, 0, 0]}},
+        pv=[{"id": "roof", "peak_kw": 8, "driver": {"type": "simulated", "power_kw": 6}}],
+    )
+    rig.live()
+    rig.until(lambda: rig.state()["phases_kw"], pytest.approx([0, -1, -1], abs=0.01))
+
+
+def test_a_full_car_keeps_only_its_least_current(rig, monkeypatch):
+    offered_a = []
+
+    async def takes_nothing(driver, order):
+        offered_a.append(order.current_a)
+
+    monkeypatch.setattr(SimulatedDriver, "command", takes_nothing)
+    monkeypatch.setattr("agents.live.charger._RESTING_S", 2)
+    now = f"{datetime.now(UTC) + timedelta(hours=1):%H:%M}"
+    box = {"id": "box", "departure": now, "energy_kwh": 100} | SIMULATED
+    rig.describe(timezone="UTC", guard_seconds=0.1, chargers=[box])
+    run_in_process(rig, lambda: offered_a[-5:] == [6] * 5)
+    assert 16 in offered_a
 
 
 def test_a_silent_meter_stops_the_cars(rig):

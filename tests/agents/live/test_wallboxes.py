@@ -107,6 +107,27 @@ def test_a_charger_that_disobeys_is_offset_and_one_that_reconnects_keeps_its_sta
 
 
 @needs_node
+def test_a_charger_with_no_safe_default_is_not_used(rig):
+    rig.describe(chargers=[wallbox("wild")])
+    rig.live()
+    rig.charger("wild", highestLevel=-1)
+    health = "the charger rejects the safe default profile"
+    rig.until(lambda: rig.state()["agents"]["ev:wild"], health)
+
+
+@needs_node
+def test_a_breach_that_lasts_draws_a_cut(rig):
+    rig.describe(meter=rig.meter(), chargers=[wallbox("rogue")])
+    rig.live()
+    rogue = rig.charger("rogue")
+    rogue.do("plug")
+    rig.charge_now("rogue")
+    rogue.do("insist 20")
+    rig.until(lambda: '"cut_order"' in (rig.folder / "site.state/trace.jsonl").read_text(), True)
+    rig.until(lambda: rogue["profile"]["limit"], 0)
+
+
+@needs_node
 def test_a_switchable_charger_takes_one_phase_and_pauses_below_its_least_current(rig):
     box = wallbox("box", phases="switchable", min_current_a=8, wiring=["L3", "L1", "L2"])
     rig.describe(grid={"fuse_a": 25, "import_limit_kw": 11.5}, meter=rig.meter(), chargers=[box])

@@ -90,7 +90,7 @@ def test_agents_come_back_after_prosody_is_killed_and_restarted(prosody, society
     out = tmp_path / "out"
     command = [SGAM, "run", "seven-kw", "--server", prosody("true"), "--out", out]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as run:
-        wait_until(lambda: (out / "schedule.csv").exists() and len(Results(out).rows) > 10)
+        wait_until(lambda: (out / "summary.json").exists() and len(Results(out).rows) > 10)
         prosody.processes[0].kill()
         prosody.processes[0].wait()
         prosody("true")
